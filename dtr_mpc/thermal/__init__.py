@@ -1,0 +1,1 @@
+"""How a unit heats and ages. Nothing here knows the optimiser."""

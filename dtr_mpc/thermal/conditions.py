@@ -1,0 +1,33 @@
+"""Everything but the load that acts on a unit during an interval."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+USUAL = {
+    "ambient_c": 20.0,
+    "oil_factor": 1.0,  # the true oil rise over the model's
+    "gradient_factor": 1.0,  # the true hot-spot gradient over the model's
+}
+
+Conditions: TypeAlias = NDArray[np.void]
+"""One record an interval, with the fields of `USUAL`. CasADi reads it as one column an interval."""
+
+_RECORD = np.dtype([(name, np.float64) for name in USUAL])
+
+
+def conditions(ambient_c: ArrayLike, **others: ArrayLike) -> Conditions:
+    """Conditions with these values, and the usual ones for the rest."""
+    records = np.empty(np.size(ambient_c), _RECORD)
+    for name, values in (USUAL | {"ambient_c": ambient_c} | others).items():
+        records[name] = values
+    return records
+
+
+def changed(records: Conditions, **fields: ArrayLike) -> Conditions:
+    """A copy with other values in some fields."""
+    copy = records.copy()
+    for name, values in fields.items():
+        copy[name] = values
+    return copy

@@ -1,0 +1,92 @@
+"""A unit's equations as CasADi functions, and the step that integrates them."""
+
+from functools import cached_property, lru_cache
+
+import casadi as ca
+import numpy as np
+
+from dtr_mpc.thermal.conditions import USUAL, conditions
+from dtr_mpc.thermal.model import Drive
+from dtr_mpc.thermal.symbolic import Array, Expr, evaluate, function
+from dtr_mpc.thermal.unit import Unit
+
+_STIFF_LOAD_PU = 1.5  # nonlinear models speed up with load, so their time constants are taken here
+_SETTLING_STEPS = 24
+
+
+class Dynamics:
+    """The functions `rates`, `temperatures` and `settled`, each of a load and one record of conditions."""
+
+    def __init__(self, unit: Unit) -> None:
+        self.unit = unit
+        self.size = len(unit.thermal.states)
+        state, load, record = self.symbols()
+        given = dict(zip(USUAL, ca.vertsplit(record), strict=True))
+        model = unit.thermal.scaled(given["oil_factor"], given["gradient_factor"])
+        drive = Drive(load, given["ambient_c"])
+        rates = ca.vertcat(*model.rates(ca.vertsplit(state), drive))
+        temperatures = model.temperatures(ca.vertsplit(state), drive)
+        jacobian = ca.jacobian(rates, state)
+
+        self.names = tuple(temperatures)
+        self.oil = "top_oil" if "top_oil" in self.names else "bottom_oil"
+        self.rates = function("rates", [state, load, record], [rates])
+        self.jacobian = function("jacobian", [state, load, record], [jacobian])
+        self.temperatures = function("temperatures", [state, load, record], [ca.vertcat(*temperatures.values())])
+        self.is_lags = jacobian.sparsity().is_diag() and not ca.depends_on(jacobian, ca.vertcat(state, load))
+        """Whether the states are independent linear lags, for which `advance` is exact."""
+
+    def symbols(self) -> tuple[Expr, Expr, Expr]:
+        """Fresh symbols for a state, a load and a record of conditions."""
+        return ca.SX.sym("state", self.size), ca.SX.sym("load"), ca.SX.sym("conditions", len(USUAL))
+
+    def ageing_rate(self, hot_spot_c: Expr) -> Expr:
+        """V, held finite at the absurd temperatures that a solver may try."""
+        return ca.exp(self.unit.insulation.log_ageing_rate(ca.fmin(ca.fmax(hot_spot_c, -100), 1000)))
+
+    @cached_property
+    def oil_direction(self) -> Array:
+        """How the state changes when the whole unit is 1 K warmer."""
+        names = self.unit.thermal.states
+        return np.array([float(name == names[0] or name.endswith("_c")) for name in names])
+
+    @cached_property
+    def settled(self) -> ca.Function:
+        """The state that a steady load leads to."""
+        state, load, record = self.symbols()
+        rates, jacobian = self.rates(state, load, record), self.jacobian(state, load, record)
+        if self.is_lags:
+            return function("settled", [load, record], [ca.substitute(-rates / ca.diag(jacobian), state, 0 * state)])
+        # Implicit Euler steps, each four times the last, follow the physics at first and end as Newton's method.
+        minutes = ca.SX.sym("minutes")
+        change = ca.solve(ca.SX.eye(self.size) / minutes - jacobian, rates)
+        step = function("settling", [state, load, record, minutes], [state + change])
+        load, record = ca.MX.sym("load"), ca.MX.sym("conditions", len(USUAL))
+        lengths = ca.DM(4.0 ** np.arange(_SETTLING_STEPS)).T
+        guess = ca.DM(self.oil_direction) * (record[0] + 20) + 10 * ca.DM(np.arange(self.size))
+        return ca.Function("settled", [load, record], [step.fold(_SETTLING_STEPS)(guess, load, record, lengths)])
+
+    @cached_property
+    def time_constants_min(self) -> Array:
+        """The time constant of each state under a heavy load."""
+        usual = conditions(USUAL["ambient_c"])
+        (state,) = evaluate(self.settled, _STIFF_LOAD_PU, usual)
+        (jacobian,) = evaluate(self.jacobian, state, _STIFF_LOAD_PU, usual)
+        return np.asarray(-1 / np.diag(jacobian))
+
+    def advance(self, state: Expr, load: Expr, record: Expr, minutes: float) -> Expr:
+        """One exponential Runge-Kutta step (Cox and Matthews' ETD2RK), stable at any length.
+
+        It integrates each state's own decay exactly, and what is left to second order.
+        """
+        lag = self.time_constants_min
+        first = -lag * np.expm1(-minutes / lag)
+        rates = self.rates(state, load, record)
+        predicted = state + ca.DM(first) * rates
+        if self.is_lags:
+            return predicted
+        drift = self.rates(predicted, load, record) - rates + (predicted - state) / ca.DM(lag)
+        return predicted + ca.DM(lag * (1 - first / minutes)) * drift
+
+
+dynamics_of = lru_cache(maxsize=32)(Dynamics)
