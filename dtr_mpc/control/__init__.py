@@ -1,0 +1,1 @@
+"""How much a unit may carry. Everything here works on arrays and knows no file."""

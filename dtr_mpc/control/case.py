@@ -1,0 +1,43 @@
+"""One planning question: this unit, in this state, with this ahead of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from dtr_mpc.control.ledger import Ledger
+from dtr_mpc.control.outlook import Outlook
+from dtr_mpc.thermal.envelope import envelope
+from dtr_mpc.thermal.simulator import Simulator, Trace, simulator_of
+from dtr_mpc.thermal.steady import Continuous, continuous
+from dtr_mpc.thermal.symbolic import Array
+from dtr_mpc.thermal.unit import Unit
+
+
+@dataclass(frozen=True)
+class Case:
+    unit: Unit
+    state: Array
+    ledger: Ledger
+    outlook: Outlook
+    previous_pu: Array | None = None
+    """What is left of the last plan."""
+    foreseen: bool = False
+    """Whether the demand is certain, so that no other load path needs guarding against."""
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return simulator_of(self.unit, self.outlook.step_min)
+
+    @cached_property
+    def final(self) -> Continuous:
+        """The continuous rating under the last conditions, which defines a unit fit for the next day."""
+        return continuous(self.unit, self.outlook.conditions[-1:])
+
+    def replay(self, ratings_pu: Array) -> Trace:
+        """The unit loaded at the ratings."""
+        return self.simulator.run(self.state, ratings_pu, self.outlook.conditions)
+
+    def worst(self, ratings_pu: Array) -> Trace:
+        """The worst that a load at or under the ratings can do."""
+        if self.foreseen:
+            return self.replay(ratings_pu)
+        return envelope(self.simulator, self.state, ratings_pu, self.outlook.conditions, self.outlook.calendar.day)

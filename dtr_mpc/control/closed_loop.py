@@ -1,0 +1,74 @@
+"""Rating policies, run against a true unit and its true demand."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtr_mpc.control.bounds import round_down
+from dtr_mpc.control.case import Case
+from dtr_mpc.control.controller import RecedingHorizon
+from dtr_mpc.control.outlook import Outlook
+from dtr_mpc.control.planner import plan
+from dtr_mpc.thermal.simulator import simulator_of
+from dtr_mpc.thermal.steady import continuous
+from dtr_mpc.thermal.symbolic import Array
+from dtr_mpc.thermal.unit import Unit
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """The rating that was in force in each interval."""
+
+    rating_pu: Array
+    limited_by: NDArray[np.str_]
+    solved_by: Counter[str] = field(default_factory=Counter)
+    """How many plans each solver gave."""
+    set_aside: list[tuple[int, str]] = field(default_factory=list)
+    """The interval and the sensor of each reading that was not believed."""
+
+
+def nameplate(unit: Unit, truth: Outlook) -> Ratings:
+    rating_pu = np.full(len(truth), min(1.0, unit.limits.current_pu))
+    return Ratings(round_down(rating_pu), np.where(rating_pu < 1, "current", "nameplate"))
+
+
+def ambient_adjusted(unit: Unit, truth: Outlook) -> Ratings:
+    distinct, position = np.unique(truth.conditions, return_inverse=True)
+    steady = continuous(unit, distinct)
+    return Ratings(round_down(steady.rating_pu)[position], steady.limited_by[position])
+
+
+def perfect(truth: Case, solvers: list[str]) -> Ratings:
+    """One plan for the whole series, made by one who knows the true unit and all that will happen."""
+    made = plan(replace(truth, foreseen=True), solvers)
+    return Ratings(made.ratings_pu, made.limited_by, Counter([made.found.solver]))
+
+
+def mpc(
+    controller: RecedingHorizon,
+    truth: Case,
+    forecast: Outlook,
+    horizon: int,
+    sensors: Sequence[str],
+    tick: Callable[[], None],
+) -> Ratings:
+    """Plan `horizon` intervals ahead, carry the first, tell the controller what was measured, and move on."""
+    count = len(forecast)
+    ratings = Ratings(np.empty(count), np.empty(count, dtype="U16"))
+    plant, state = simulator_of(truth.unit, forecast.step_min), truth.state
+    for now in range(count):
+        made = controller.plan(forecast[now : now + horizon])
+        ratings.rating_pu[now], ratings.limited_by[now] = made.ratings_pu[0], made.limited_by[0]
+        ratings.solved_by[made.found.solver] += 1
+
+        interval = truth.outlook[now : now + 1]
+        load_pu = np.minimum(interval.demand_pu, made.ratings_pu[0])
+        happened = plant.run(state, load_pu, interval.conditions)
+        state = happened.states[0]
+        seen = controller.observe(interval, load_pu[0], {name: happened.end_c[name][0] for name in sensors})
+        ratings.set_aside.extend((now, name) for name in seen.set_aside)
+        tick()
+    return ratings

@@ -1,0 +1,207 @@
+"""The rating problem as the optimiser sees it: a coarse model, corrected by what the replay shows."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from dtr_mpc.control import solvers
+from dtr_mpc.control.bounds import RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
+from dtr_mpc.control.case import Case
+from dtr_mpc.control.stagewise import Stage, program_of
+from dtr_mpc.thermal.dynamics import dynamics_of
+from dtr_mpc.thermal.grids import coarse_grid
+from dtr_mpc.thermal.simulator import Simulator, Trace
+from dtr_mpc.thermal.symbolic import Array, Expr
+from dtr_mpc.thermal.unit import Unit
+
+_HEADROOM = 4e-3  # the reward for spare rating; it costs up to 0.02 % of the worth that could be served
+_SCALE = 100  # of the objective: the solvers start every multiplier at 1, and this puts most of them near it
+_REACH = 2.5  # demand more than this many deviations over its forecast is not planned for
+_BACK_OFF_K = 0.008
+_BACK_OFF = 0.999
+
+
+class Row(NamedTuple):
+    """A temperature that is constrained at one instant of the coarse grid."""
+
+    name: str
+    instant: int
+
+
+class Correction(NamedTuple):
+    """The worst case of the replay against the coarse model, at some ratings."""
+
+    peak_k: dict[str, Array]
+    end_k: dict[str, Array]
+    ageing_ratio: Array
+    """For each day."""
+
+
+class Answer(NamedTuple):
+    ratings_pu: Array
+    life_value: Array
+    """For each day: the worth, in value times pu·h, that one more hour of life would buy."""
+
+
+class Formulation:
+    """The stage of the problem for one unit and step.
+
+    Its states are the thermal ones and the life spent so far in the day. Its controls are the rating, the part of
+    it that demand is expected to reach, and, where life carries over, what the day takes over at midnight.
+    """
+
+    def __init__(self, unit: Unit, step_min: float) -> None:
+        dynamics = dynamics_of(unit)
+        self.coarse = Simulator(dynamics, coarse_grid(step_min, dynamics.time_constants_min))
+        self.stage = lru_cache(maxsize=2)(self._stage)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """A temperature needs the first instant only if it can jump, and inner ones only if it can turn."""
+        dynamics, last = self.coarse.dynamics, len(self.coarse.grid.instants) - 1
+        state, load, record = dynamics.symbols()
+        temperatures = dynamics.temperatures(state, load, record)
+        rows = []
+        for name in dict.fromkeys(["hot_spot", dynamics.oil, *dynamics.unit.temperature_limits_c]):
+            temperature = temperatures[dynamics.names.index(name)]
+            jumps = ca.depends_on(temperature, ca.vertcat(load, record))
+            turns = not dynamics.is_lags or ca.jacobian(temperature, state).nnz() > 1
+            instants = [0] * jumps + list(range(1, last)) * turns + [last]
+            rows += [Row(name, instant) for instant in instants]
+        return rows
+
+    def _stage(self, carries: bool) -> Stage:
+        dynamics = self.coarse.dynamics
+        state, rating, record = dynamics.symbols()
+        spent, reached, carried = ca.SX.sym("spent"), ca.SX.sym("reached"), ca.SX.sym("carried", int(carries))
+        given = ca.SX.sym("given", 6)
+        weight, demand, spread, life_per_h, new_day, covered = ca.vertsplit(given)
+
+        end, path, ageing_h = self.coarse.march(state, rating, record)
+        taken_over = new_day * ca.sum1(carried)
+        following = ca.vertcat(end, (1 - new_day) * spent - covered * taken_over + life_per_h * ageing_h)
+        rows = [path[dynamics.names.index(name), instant] for name, instant in self.rows]
+        rows += [reached - rating] + [spent + taken_over] * carries
+        cost = -_SCALE * (weight * _expected_served(reached, demand, spread) + _HEADROOM * ca.log(rating + 0.1))
+        controls = ca.vertcat(rating, reached, carried)
+        return Stage(ca.vertcat(state, spent), controls, ca.vertcat(given, record), following, ca.vertcat(*rows), cost)
+
+
+def _expected_served(rating: Expr, demand: Expr, spread: Expr) -> Expr:
+    """E[min(rating, D)] for a normal D."""
+    z = (rating - demand) / spread
+    return rating - spread * (ca.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) + z * (1 + ca.erf(z / math.sqrt(2))) / 2)
+
+
+formulation_of = lru_cache(maxsize=32)(Formulation)
+
+
+class Problem:
+    """One case within its bounds, ready to be solved under any correction.
+
+    The pattern of finite bounds is the same in every solve: when it changes, CasADi 3.8 builds Fatrop anew
+    and drops its options.
+    """
+
+    def __init__(self, case: Case, bounds: Bounds) -> None:
+        self.case, self.bounds = case, bounds
+        self.formulation = formulation_of(case.unit, case.outlook.step_min)
+        outlook = case.outlook
+        days = len(outlook.calendar.firsts)
+        self.budget = bounds.budget or Budget(np.ones(days), np.zeros(days))
+        self.carries = bool(self.budget.carry_h.any())
+        self.program = program_of(self.formulation.stage(self.carries), len(outlook))
+        # Life is counted in hours at the allowed rate, and worth against its mean, so that any case is well scaled.
+        self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.granted_h.max()) / 24
+        worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
+        self.worth_unit = float(worth.mean()) or 1.0
+        self._lowest = self.sketch(bounds.floor_pu)
+
+    def sketch(self, ratings_pu: Array) -> Trace:
+        """What the coarse model makes of these ratings."""
+        return self.formulation.coarse.run(self.case.state, ratings_pu, self.case.outlook.conditions)
+
+    def correction(self, sketch: Trace, worst: Trace) -> Correction:
+        daily = self.case.outlook.calendar.daily
+        return Correction(
+            {name: peak - sketch.peak_c[name] for name, peak in worst.peak_c.items()},
+            {name: end - sketch.end_c[name] for name, end in worst.end_c.items()},
+            daily(worst.ageing_h) / daily(sketch.ageing_h),
+        )
+
+    def solve(self, solver: str, guess_pu: Array, sketch: Trace, correction: Correction) -> Answer | None:
+        """The best ratings by the corrected model, searched from a guess and its sketch."""
+        outlook, stage = self.case.outlook, self.program.stage
+        calendar, count = outlook.calendar, len(outlook)
+        spent, rating, reached = stage.states - 1, stage.states, stage.states + 1
+        life_per_h = calendar.by_interval(correction.ageing_ratio) / self.life_unit_h * bool(self.bounds.budget)
+        new_day = np.zeros(count)
+        new_day[calendar.firsts[1:]] = 1
+        # A certain demand is a bound on `reached`, with the bend of the expectation moved out of the way.
+        certain = outlook.spread_pu < RESOLUTION_PU
+        reach = np.minimum(outlook.demand_pu + _REACH * outlook.spread_pu, 4)
+        given = np.column_stack(
+            [
+                outlook.value / self.worth_unit,
+                np.where(certain, 14, outlook.demand_pu),
+                np.where(certain, 1, outlook.spread_pu),
+                life_per_h,
+                new_day,
+                calendar.by_interval(calendar.covered),
+                outlook.conditions.view((np.float64, stage.given - 6)),
+            ]
+        )
+
+        guess = np.zeros((count + 1, stage.states + stage.controls))
+        guess[0, :spent], guess[1:, :spent] = self.case.state, sketch.states
+        life = np.cumsum(life_per_h * sketch.ageing_h)
+        guess[1:, spent] = life - calendar.by_interval(np.r_[0, life[calendar.lasts[:-1]]])
+        guess[:-1, rating], guess[:-1, reached] = guess_pu, np.minimum(guess_pu, reach)
+
+        lower, upper = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
+        lower[0, : stage.states] = upper[0, : stage.states] = guess[0, : stage.states]
+        lower[:-1, rating] = self.bounds.floor_pu - RESOLUTION_PU / 10
+        upper[:-1, rating] = self.bounds.cap_pu + RESOLUTION_PU / 10
+        lower[:-1, reached], upper[:-1, reached] = -1, reach
+        upper[1:, spent] = self._most_spent(life_per_h)
+
+        upper_rows = np.zeros((count, stage.states + stage.rows))
+        for column, row in enumerate(self.formulation.rows, start=stage.states):
+            upper_rows[:, column] = self._ceiling(row, correction)
+        if self.carries:
+            lower[:-1, -1], upper[:-1, -1] = 0, 1
+            upper[calendar.firsts[1:], -1] = self.budget.carry_h[1:] / self.life_unit_h + 1e-6
+            upper_rows[:, -1] = np.r_[1, upper[1:-1, spent]]
+        lower_rows = np.zeros_like(upper_rows)
+        lower_rows[:, stage.states :] = -np.inf
+
+        guess, lower, upper = (values.ravel()[: -stage.controls] for values in (guess, lower, upper))
+        solution = solvers.solve(
+            self.program, solver, solvers.Numbers(guess, given, lower, upper, lower_rows, upper_rows)
+        )
+        if solution is None:
+            return None
+        costate = solution.multipliers.reshape(count, -1)[calendar.lasts, spent]
+        life_value = np.maximum(-costate, 0) / _SCALE * self.worth_unit * outlook.step_min / 60 / self.life_unit_h
+        return Answer(solution.variables[rating :: stage.states + stage.controls], life_value)
+
+    def _most_spent(self, life_per_h: Array) -> Array:
+        """The budget at the end of each day, and a bound that never binds before it."""
+        calendar = self.case.outlook.calendar
+        least = calendar.daily(life_per_h * self._lowest.ageing_h) / _BACK_OFF
+        granted = np.maximum(self.budget.granted_h * _BACK_OFF / self.life_unit_h, least)
+        most = calendar.by_interval(2 * granted + 1)
+        most[calendar.lasts] = granted
+        return most
+
+    def _ceiling(self, row: Row, correction: Correction) -> Array:
+        name, count = row.name, len(self.case.outlook)
+        limit = self.bounds.ceiling_c.get(name, np.full(count, UNLIMITED_C))
+        ceiling, least = limit - correction.peak_k[name], self._lowest.peak_c[name]
+        if row.instant == len(self.formulation.coarse.grid.instants) - 1:
+            onward = np.append(limit[1:], self.bounds.end_c.get(name, UNLIMITED_C))
+            ceiling, least = np.minimum(ceiling, onward - correction.end_k[name]), self._lowest.end_c[name]
+        return np.asarray(np.maximum(ceiling - _BACK_OFF_K, least + _BACK_OFF_K))

@@ -1,0 +1,127 @@
+"""The interior-point solvers, behind one call."""
+
+import importlib.util
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from dtr_mpc.control.stagewise import Program
+from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.thermal.symbolic import Array, evaluate, evaluate_with_stats
+
+SOLVERS = ("fatrop", "ipopt", "cyipopt")
+
+# The tolerances suit an objective of about 100 a stage. Fatrop starts close to the end of the central path, which
+# is what makes a warm start pay. IPOPT is also the second opinion, so it starts further back.
+_TOLERANCES = {"print_level": 0, "tol": 1e-3, "compl_inf_tol": 1e-3}
+_OPTIONS = _TOLERANCES | {
+    "max_iter": 300,
+    "mu_init": 1e-3,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    "tol_acceptable": 1e-3,
+}
+_IPOPT_OPTIONS = _TOLERANCES | {"max_iter": 600, "mu_init": 1.0, "tol": 1e-5, "sb": "yes"}
+
+
+class Numbers(NamedTuple):
+    """The figures of one solve, in the order that CasADi takes them."""
+
+    guess: Array
+    given: Array
+    lower: Array
+    upper: Array
+    lower_rows: Array
+    upper_rows: Array
+
+
+class Solution(NamedTuple):
+    variables: Array
+    multipliers: Array
+
+
+def chain(solver: str) -> list[str]:
+    """The solvers to try in turn."""
+    if solver not in SOLVERS:
+        raise InputError(f"There is no solver {solver!r}. {suggest(solver, SOLVERS)}")
+    if solver == "cyipopt" and importlib.util.find_spec("cyipopt") is None:
+        raise InputError(
+            "The solver cyipopt is not installed. In the dtr-mpc source folder run: pip install '.[cyipopt]'. "
+            "It builds against IPOPT (Debian: coinor-libipopt-dev, liblapack-dev, libblas-dev)."
+        )
+    return list(dict.fromkeys([solver, "ipopt"]))
+
+
+def solve(program: Program, solver: str, numbers: Numbers) -> Solution | None:
+    """The solution, or None if the solver did not converge."""
+    try:
+        return _by_cyipopt(program, numbers) if solver == "cyipopt" else _by_casadi(program, solver, numbers)
+    except RuntimeError:
+        return None
+
+
+def _by_casadi(program: Program, solver: str, numbers: Numbers) -> Solution | None:
+    built = _nlpsol(program, solver)
+    no_multipliers = np.zeros(numbers.guess.size), np.zeros(numbers.lower_rows.size)
+    outputs, buffer = evaluate_with_stats(built, *numbers, *no_multipliers)
+    if not buffer.stats()["success"]:
+        return None
+    return Solution(outputs[built.index_out("x")][0], outputs[built.index_out("lam_g")][0])
+
+
+@lru_cache(maxsize=8)
+def _nlpsol(program: Program, solver: str) -> ca.Function:
+    stage, count, functions = program.stage, program.count, program.functions
+    x, p = functions["objective"].mx_in()
+    derivatives = {
+        "nlp_f": functions["objective"],
+        "nlp_g": functions["constraints"],
+        "nlp_jac_g": functions["constraints_and_jacobian"],
+    }
+    options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+    if solver == "fatrop":
+        derivatives |= {"nlp_grad_f": functions["gradient"], "nlp_hess_l": functions["slope_and_hessian"]}
+        options |= {
+            "structure_detection": "manual",
+            "N": count,
+            "nx": [stage.states] * (count + 1),
+            "nu": [stage.controls] * count + [0],
+            "ng": [stage.rows] * count + [0],
+            "fatrop": _OPTIONS,
+        }
+    else:
+        derivatives |= {"nlp_grad_f": functions["objective_and_gradient"], "nlp_hess_l": program.upper_hessian}
+        options["ipopt"] = _IPOPT_OPTIONS
+    options["cache"] = {name: _renamed(name, derivative) for name, derivative in derivatives.items()}
+    problem = {"x": x, "p": p, "f": functions["objective"](x, p), "g": functions["constraints"](x, p)}
+    return ca.nlpsol("rating", solver, problem, options)
+
+
+def _renamed(name: str, original: ca.Function) -> ca.Function:
+    inputs = original.mx_in()
+    return ca.Function(name, inputs, original.call(inputs, True))
+
+
+def _by_cyipopt(program: Program, numbers: Numbers) -> Solution | None:
+    import cyipopt
+
+    functions, given = program.functions, numbers.given
+    jacobian, hessian = functions["constraints_and_jacobian"], program.upper_hessian
+    callbacks = SimpleNamespace(
+        objective=lambda x: evaluate(functions["objective"], x, given)[0].item(),
+        gradient=lambda x: evaluate(functions["gradient"], x, given)[0][0],
+        constraints=lambda x: evaluate(functions["constraints"], x, given)[0][0],
+        jacobian=lambda x: evaluate(jacobian, x, given)[1][0],
+        jacobianstructure=lambda: jacobian.sparsity_out(1).get_triplet(),
+        hessian=lambda x, multipliers, weight: evaluate(hessian, x, given, weight, multipliers)[0][0],
+        hessianstructure=lambda: hessian.sparsity_out(0).get_triplet()[::-1],
+    )
+    limits = (np.ravel(values) for values in numbers[2:])
+    problem = cyipopt.Problem(numbers.guess.size, numbers.lower_rows.size, callbacks, *limits)
+    for name, value in _IPOPT_OPTIONS.items():
+        problem.add_option(name, value)
+    variables, report = problem.solve(numbers.guess)
+    return Solution(variables, report["mult_g"]) if report["status"] in (0, 1) else None
