@@ -1,0 +1,1 @@
+"""The public functions: DataFrames in, arrays through the core, results out."""

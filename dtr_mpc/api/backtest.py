@@ -1,0 +1,190 @@
+"""The closed loop over a past or synthetic series, and the policies that it is compared with."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
+from dtr_mpc.api.options import FORECAST_ERROR, Options
+from dtr_mpc.api.rate import LONGEST_PLAN, set_aside
+from dtr_mpc.api.results import Result, energy_summary, rating_columns, table_of
+from dtr_mpc.api.simulate import what_happened
+from dtr_mpc.control import closed_loop, solvers
+from dtr_mpc.control.case import Case
+from dtr_mpc.control.controller import RecedingHorizon
+from dtr_mpc.control.observer import Estimate
+from dtr_mpc.control.search import BISECTION
+from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.thermal.conditions import changed
+from dtr_mpc.thermal.dynamics import dynamics_of
+from dtr_mpc.thermal.symbolic import Array
+from dtr_mpc.thermal.unit import Unit
+
+POLICIES = ("nameplate", "ambient-adjusted", "mpc", "perfect")
+
+
+def backtest(
+    transformer: TransformerLike,
+    series: SeriesLike,
+    *,
+    policy: str = "mpc",
+    compare: bool = False,
+    horizon: str | timedelta = "24h",
+    plant: TransformerLike | None = None,
+    measure: Sequence[str] | None = None,
+    initial_load_pu: float | None = None,
+    initial_top_oil_c: float | None = None,
+    spent_h: float | None = None,
+    forecast_error: float = FORECAST_ERROR,
+    ambient_margin_k: float = 0.0,
+    solver: str = "fatrop",
+    progress: bool = False,
+) -> Result:
+    """Run a policy over the series. The load in each interval is the lesser of demand and rating.
+
+    `plant` is the true unit, where it differs from the model. The controller then sees its load, its ambient
+    and the temperatures named in `measure`: by default its oil. With `compare`, the table has one row a policy.
+    """
+    if policy not in POLICIES:
+        raise InputError(f"There is no policy {policy!r}. {suggest(policy, POLICIES)}")
+    options = Options(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k, forecast_error)
+    inputs = Inputs(as_transformer(transformer), series)
+    inputs.required_load_pu()
+    model = inputs.transformer.unit
+    true_unit = model if plant is None else _true_unit(inputs.transformer, as_transformer(plant))
+    sensors = _sensors(model, true_unit, measure, has_plant=plant is not None)
+
+    first_pu = settled_load_pu(model, inputs.outlook, options, inputs.notes, within_rating=True)
+    believed, _ = start(model, first_pu, inputs.outlook, options, inputs.notes)
+    truth = Case(true_unit, *start(true_unit, first_pu, inputs.outlook, options, inputs.notes), inputs.outlook)
+    trial = _Trial(
+        inputs, options, truth, believed, solvers.chain(solver), _intervals(horizon, inputs.step), sensors, progress
+    )
+    return _comparison({name: trial.run(name) for name in POLICIES}) if compare else trial.run(policy)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """One series and one true unit, on which any policy can be run."""
+
+    inputs: Inputs
+    options: Options
+    truth: Case
+    believed_state: Array
+    solvers: list[str]
+    horizon: int
+    sensors: list[str]
+    progress: bool
+
+    def run(self, policy: str) -> Result:
+        inputs, ratings = self.inputs, self._ratings(policy)
+        load_pu = np.minimum(inputs.outlook.demand_pu, ratings.rating_pu)
+        trace = self.truth.replay(load_pu)
+        own = {
+            "policy": policy,
+            **energy_summary(inputs, ratings.rating_pu),
+            "solves": ratings.solved_by.total(),
+            "failed_solves": ratings.solved_by.total() - ratings.solved_by[self.solvers[0]],
+            "fallbacks": ratings.solved_by[BISECTION],
+        }
+        if policy == "mpc":
+            own |= {
+                "horizon_h": self.horizon * inputs.outlook.step_min / 60,
+                "forecast_error": self.options.forecast_error,
+                "measured": self.sensors,
+            }
+        summary = what_happened(inputs, own, trace, load_pu, self.truth.ledger)
+        summary["worst_day"] = max(summary["days"], key=lambda day: day["ageing_h"])
+        summary["warnings"] += [set_aside(name, inputs.index[now]) for now, name in ratings.set_aside]
+        return Result(table_of(inputs, rating_columns(inputs, ratings.rating_pu, ratings.limited_by), trace), summary)
+
+    def _ratings(self, policy: str) -> closed_loop.Ratings:
+        inputs, model, actual = self.inputs, self.inputs.transformer.unit, self.truth.outlook
+        if policy == "nameplate":
+            return closed_loop.nameplate(model, actual)
+        if policy == "ambient-adjusted":
+            return closed_loop.ambient_adjusted(model, hedged(actual, self.options))
+        if policy == "perfect":
+            return closed_loop.perfect(self.truth, self.solvers)
+        told = replace(
+            actual,
+            demand_pu=np.abs(inputs.column("load_forecast_pu", actual.demand_pu)),
+            conditions=changed(
+                actual.conditions, ambient_c=inputs.column("ambient_forecast_c", actual.conditions["ambient_c"])
+            ),
+        )
+        estimate = Estimate.starting(dynamics_of(model), self.believed_state)
+        controller = RecedingHorizon(model, self.solvers, estimate, self.truth.ledger)
+        with _progress_bar(len(actual), self.progress) as tick:
+            return closed_loop.mpc(controller, self.truth, hedged(told, self.options), self.horizon, self.sensors, tick)
+
+
+def _comparison(results: dict[str, Result]) -> Result:
+    rows: dict[str, dict[str, Any]] = {}
+    for policy, result in results.items():
+        summary = result.summary
+        rows[policy] = {
+            **{key: summary[key] for key in ("served_pu_h", "curtailed_pu_h")},
+            **{key: value for key, value in summary.items() if key.endswith("_max_c")},
+            "ageing_h": summary["ageing_h"],
+            "worst_day": summary["worst_day"]["date"],
+            "worst_day_ageing_h": summary["worst_day"]["ageing_h"],
+            "excesses": len(summary["excesses"]),
+            **{key: summary[key] for key in ("failed_solves", "fallbacks")},
+        }
+    shared = ("transformer", "model", "start", "intervals", "step_min", "assumed", "warnings")
+    summary = {key: results["mpc"].summary[key] for key in shared}
+    summary["policies"] = {policy: result.summary for policy, result in results.items()}
+    return Result(pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy"), summary)
+
+
+def _true_unit(transformer: Transformer, plant: Transformer) -> Unit:
+    """The plant's physics under the transformer's limits."""
+    if plant.rated_mva != transformer.rated_mva:
+        raise InputError(
+            f"The plant is rated {plant.rated_mva:g} MVA and the transformer {transformer.rated_mva:g} MVA. "
+            "They describe one unit, so give them the same rated_mva."
+        )
+    return replace(plant.unit, limits=transformer.limits)
+
+
+def _sensors(model: Unit, plant: Unit, measure: Sequence[str] | None, *, has_plant: bool) -> list[str]:
+    shared = [name for name in dynamics_of(model).names if name in dynamics_of(plant).names]
+    if measure is None:
+        return [name for name in shared if has_plant and name == dynamics_of(model).oil]
+    sensors = [measure] if isinstance(measure, str) else list(measure)
+    for name in sensors:
+        if name not in shared:
+            raise InputError(f"{name!r} is not a temperature that can be measured here. {suggest(name, shared)}")
+    return list(dict.fromkeys(sensors))
+
+
+def _intervals(horizon: str | timedelta, step: pd.Timedelta) -> int:
+    try:
+        length = pd.Timedelta(
+            horizon.replace("d", "D") if isinstance(horizon, str) and horizon.endswith("d") else horizon
+        )
+    except (ValueError, OverflowError):
+        length = pd.Timedelta(0)
+    if not step <= length <= LONGEST_PLAN:
+        raise InputError(
+            f"The horizon {horizon!r} is not from one step to ten days. Give it with a unit: 90min, 24h, 2d."
+        )
+    return int(length // step)
+
+
+@contextmanager
+def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), disable=not shown, redirect_stdout=False) as bar:
+        task = bar.add_task("Re-solving", total=total)
+        yield lambda: bar.advance(task)

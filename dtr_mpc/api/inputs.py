@@ -1,0 +1,148 @@
+"""From a transformer and a DataFrame to the arrays that the core works on."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.options import Options
+from dtr_mpc.control.ledger import Ledger
+from dtr_mpc.control.outlook import Outlook
+from dtr_mpc.errors import InputError
+from dtr_mpc.io import columns
+from dtr_mpc.io.files import Source
+from dtr_mpc.io.series import missing, read_series, unused_columns
+from dtr_mpc.io.times import MINUTE, calendar_of, step_of
+from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.thermal.conditions import changed, conditions
+from dtr_mpc.thermal.dynamics import dynamics_of
+from dtr_mpc.thermal.steady import continuous, settle
+from dtr_mpc.thermal.symbolic import Array
+from dtr_mpc.thermal.unit import Unit
+
+TransformerLike: TypeAlias = Transformer | Source
+SeriesLike: TypeAlias = pd.DataFrame | Source
+
+
+def as_transformer(transformer: TransformerLike) -> Transformer:
+    return transformer if isinstance(transformer, Transformer) else Transformer.load(transformer)
+
+
+@dataclass
+class Notes:
+    """What the user should be told beside the result."""
+
+    assumed: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Inputs:
+    """A checked series in the per unit of one transformer."""
+
+    def __init__(self, transformer: Transformer, series: SeriesLike, usual_step: pd.Timedelta | None = None) -> None:
+        self.transformer = transformer
+        self.series = read_series(series)
+        self.source: str = self.series.attrs["source"]
+        self.index = pd.DatetimeIndex(self.series.index)
+        self.notes = Notes(transformer.assumed, unused_columns(self.series))
+        step = step_of(self.index) or usual_step
+        if step is None:
+            self.notes.warnings.append("A single row has no step, so it is taken to last an hour.")
+        self.step = step or 60 * MINUTE
+        self.load_pu = self._load_pu()
+        """With its sign; None if the series has no load."""
+
+        count = len(self.index)
+        self.outlook = Outlook(
+            self.step / MINUTE,
+            calendar_of(self.index, self.step),
+            conditions(self.column("ambient_c", np.nan)),
+            np.full(count, np.inf) if self.load_pu is None else np.abs(self.load_pu),
+            np.zeros(count),
+            self.column("value", 1.0),
+        )
+        """The series as it stands, with no margin and no uncertainty."""
+
+    def column(self, name: str, default: float | Array) -> Array:
+        if name in self.series.columns:
+            return self.series[name].to_numpy(dtype=float)
+        return np.broadcast_to(default, len(self.index)).astype(float)
+
+    def required_load_pu(self) -> Array:
+        if self.load_pu is None:
+            raise missing(self.source, "load_pu (or load_mva, load_mw, load_a)", list(self.series.columns))
+        return self.load_pu
+
+    def readings_c(self) -> dict[str, Array]:
+        """The measured temperatures that the model has, with NaN in their gaps."""
+        readings = {}
+        for sensor in columns.SENSORS:
+            if f"{sensor}_c" not in self.series.columns:
+                continue
+            if sensor in dynamics_of(self.transformer.unit).names:
+                readings[sensor] = self.column(f"{sensor}_c", np.nan)
+            else:
+                self.notes.warnings.append(f"The model has no {sensor}_c, so that column is ignored.")
+        return readings
+
+    def _load_pu(self) -> Array | None:
+        name = next((name for name in columns.LOADS if name in self.series.columns), None)
+        if name is None:
+            return None
+        load_pu = self.column(name, np.nan) / self._base(name)
+        for position in np.flatnonzero(np.abs(load_pu) > columns.MOST_LOAD_PU)[:1]:
+            raise InputError(
+                f"{self.source}, {self.index[position]}: {name} is {self.series[name].iloc[position]:g}, which is "
+                f"{abs(load_pu[position]):.3g} times the rating of {self.transformer.name}. "
+                "Check its unit (kW or kVA for MW or MVA?) and the transformer's rating."
+            )
+        return load_pu
+
+    def _base(self, name: str) -> float | Array:
+        """What one per unit of current comes to in this column."""
+        if name == "load_pu":
+            return 1.0
+        if name == "load_a":
+            if self.transformer.rated_current_a is None:
+                raise InputError(
+                    f"{self.source}: load_a needs the rated current. Add rated_current_a to the transformer."
+                )
+            return self.transformer.rated_current_a
+        factors = ["voltage_pu", "power_factor"] if name == "load_mw" else ["voltage_pu"]
+        self.notes.assumed |= {factor: 1 for factor in factors if factor not in self.series.columns}
+        return math.prod((self.column(factor, 1.0) for factor in factors), start=self.transformer.rated_mva)
+
+
+def hedged(outlook: Outlook, options: Options) -> Outlook:
+    """The outlook with the ambient margin and the uncertainty of the demand."""
+    return replace(
+        outlook,
+        conditions=changed(outlook.conditions, ambient_c=outlook.conditions["ambient_c"] + options.ambient_margin_k),
+        spread_pu=options.forecast_error * np.nan_to_num(outlook.demand_pu, posinf=0),
+    )
+
+
+def settled_load_pu(unit: Unit, outlook: Outlook, options: Options, notes: Notes, *, within_rating: bool) -> float:
+    """The load at which the unit starts settled."""
+    if options.initial_load_pu is not None:
+        return abs(options.initial_load_pu)
+    load_pu = float(outlook.demand_pu[0])
+    if within_rating and load_pu > (steady_pu := float(continuous(unit, outlook.conditions[:1]).rating_pu[0])):
+        if np.isfinite(load_pu):
+            notes.warnings.append(
+                f"The first load, {load_pu:.4g} pu, is above the continuous rating, so the unit starts settled at "
+                f"that rating, {steady_pu:.4g} pu. If it is hotter, give its initial load or top oil."
+            )
+        load_pu = steady_pu
+    notes.assumed["initial_load_pu"] = round(load_pu, 4)
+    return load_pu
+
+
+def start(unit: Unit, load_pu: float, outlook: Outlook, options: Options, notes: Notes) -> tuple[Array, Ledger]:
+    """The thermal state and the ledger at the first interval."""
+    ledger = Ledger.opened(unit.limits, outlook.calendar, options.spent_h)
+    if options.spent_h is None:
+        notes.assumed["spent_h"] = round(ledger.spent_h, 4)
+    return settle(unit, load_pu, outlook.conditions[:1], options.initial_top_oil_c), ledger

@@ -1,0 +1,98 @@
+"""What the public functions return, and the columns and summary keys that they share."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from dtr_mpc.api.inputs import Inputs
+from dtr_mpc.control.audit import Excess
+from dtr_mpc.thermal.simulator import Trace
+from dtr_mpc.thermal.symbolic import Array
+
+_EXCESS_UNITS = {"current": "pu", "ageing": "h"}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A table, and a summary of plain values that JSON can hold."""
+
+    table: pd.DataFrame
+    summary: dict[str, Any] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Result):
+    """Ratings for the intervals of a forecast."""
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `fallback` (safe, but found without a solver) or `limits_exceeded`."""
+        return str(self.summary["status"])
+
+
+def rating_columns(inputs: Inputs, rating_pu: Array, limited_by: NDArray[np.str_]) -> dict[str, ArrayLike]:
+    """The ratings, and the load that flows under them."""
+    rating_mva = rating_pu * inputs.transformer.rated_mva * inputs.column("voltage_pu", 1.0)
+    columns: dict[str, ArrayLike] = {
+        "rating_pu": rating_pu,
+        "rating_mva": np.floor(rating_mva * 1e6 + 1e-3) / 1e6,
+        "limited_by": limited_by,
+    }
+    if inputs.load_pu is None:
+        return columns | {"load_pu": rating_pu}
+    return columns | {"demand_pu": inputs.load_pu, "load_pu": np.clip(inputs.load_pu, -rating_pu, rating_pu) + 0.0}
+
+
+def table_of(inputs: Inputs, loading: dict[str, ArrayLike], trace: Trace) -> pd.DataFrame:
+    """The columns on the loading, followed by the thermal ones."""
+    ends = {f"{name}_c": values for name, values in trace.end_c.items()}
+    thermal = {**ends, "hot_spot_max_c": trace.peak_c["hot_spot"], "ageing_h": trace.ageing_h}
+    return pd.DataFrame({**loading, "ambient_c": inputs.outlook.conditions["ambient_c"], **thermal}, index=inputs.index)
+
+
+def energy_summary(inputs: Inputs, rating_pu: Array) -> dict[str, Any]:
+    hours, demand_pu = inputs.outlook.step_min / 60, inputs.outlook.demand_pu
+    served = float(np.minimum(rating_pu, demand_pu).sum() * hours)
+    summary = {"rating_min_pu": float(rating_pu.min()), "rating_max_pu": float(rating_pu.max()), "served_pu_h": served}
+    if inputs.load_pu is None:
+        return summary
+    return summary | {"curtailed_pu_h": float(np.maximum(demand_pu - rating_pu, 0).sum() * hours)}
+
+
+def summary_of(
+    inputs: Inputs, own: dict[str, Any], trace: Trace, budgets_h: Array, excesses: list[Excess]
+) -> dict[str, Any]:
+    """A function's `own` figures, among those that every summary has."""
+    calendar, index = inputs.outlook.calendar, inputs.index
+    dates = calendar.day[calendar.firsts].astype("datetime64[D]").astype(str).tolist()
+    return {
+        "transformer": inputs.transformer.name,
+        "model": inputs.transformer.thermal.model,
+        "start": index[0].isoformat(),
+        "intervals": len(index),
+        "step_min": inputs.outlook.step_min,
+        **own,
+        **{f"{name}_max_c": float(values.max()) for name, values in trace.peak_c.items()},
+        "ageing_h": float(trace.ageing_h.sum()),
+        "days": [
+            {"date": date, "ageing_h": ageing_h, "budget_h": budget_h}
+            for date, ageing_h, budget_h in zip(
+                dates, calendar.daily(trace.ageing_h).tolist(), budgets_h.tolist(), strict=True
+            )
+        ],
+        "excesses": [
+            {
+                "limit": excess.limit,
+                "start": index[excess.first].isoformat(),
+                "end": (index[excess.last] + inputs.step).isoformat(),
+                "amount": excess.amount,
+                "unit": _EXCESS_UNITS.get(excess.limit, "K"),
+            }
+            for excess in excesses
+        ],
+        "assumed": dict(inputs.notes.assumed),
+        "warnings": list(inputs.notes.warnings),
+    }

@@ -1,0 +1,91 @@
+"""A table for a terminal, CSV for a pipe, and everything else on standard error."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dtr_mpc.cli.summary import summary_lines
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dtr_mpc.api.results import Result
+
+_MOST_ROWS = 300
+_DECIMALS = {"_c": 1, "_pu": 4, "_mva": 2, "_h": 3}
+# On a narrow terminal these give way first, in this order.
+_DISPENSABLE = ("ambient_c", "load_pu", "hot_spot_c", "rating_mva")
+
+
+def destination(output: Path | None, *inputs: str) -> Callable[["Result"], None]:
+    """Check where a result is to go, and return the function that takes it there."""
+    from dtr_mpc.io.tables import check_destination, write_table
+
+    if output is not None:
+        check_destination(output, list(inputs))
+
+    def deliver(result: "Result") -> None:
+        if output is None:
+            show(result.table)
+        else:
+            write_table(result.table, output)
+        tell(*summary_lines(result.summary))
+
+    return deliver
+
+
+def tell(*lines: str) -> None:
+    for line in lines:
+        print("".join(char if char.isprintable() else repr(char)[1:-1] for char in line), file=sys.stderr)
+
+
+def show(table: "pd.DataFrame") -> None:
+    from dtr_mpc.io.tables import as_csv
+
+    if sys.stdout.isatty():
+        _draw(table)
+    else:
+        sys.stdout.write(as_csv(table))
+        sys.stdout.flush()
+
+
+def _draw(table: "pd.DataFrame") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console()
+    shown = table.head(_MOST_ROWS).reset_index()
+    columns = {name: [_cell(name, value) for value in shown[name]] for name in shown.columns}
+    if table.index.name == "policy":  # few rows of many figures read better turned on their side
+        names = list(columns)[1:]
+        columns = {"": names} | {
+            policy: [columns[name][row] for name in names] for row, policy in enumerate(table.index)
+        }
+    for name in _DISPENSABLE:
+        widths = (max(map(len, [*heading.split("_"), *cells])) + 1 for heading, cells in columns.items())
+        if sum(widths) > console.width and (name != "load_pu" or "demand_pu" in columns):
+            columns.pop(name, None)
+
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
+    for heading, cells in columns.items():
+        is_number = cells[0].lstrip("-").replace(".", "").isdigit()
+        drawn.add_column(Text(heading.replace("_", "\n")), justify="right" if is_number else "left", overflow="fold")
+    for row in zip(*columns.values(), strict=True):
+        drawn.add_row(*map(Text, row))
+    console.print(drawn)
+    if len(table) > _MOST_ROWS:
+        console.print(f"... and {len(table) - _MOST_ROWS} more rows. Write them all with -o FILE, or through a pipe.")
+
+
+def _cell(name: str, value: Any) -> str:
+    if hasattr(value, "strftime"):
+        return str(value.strftime("%Y-%m-%d %H:%M"))
+    if not isinstance(value, float):
+        return str(value)
+    decimals = next((count for ending, count in _DECIMALS.items() if name.endswith(ending)), 3)
+    if name == "rating_mva":
+        value = (value + 1e-9) // 10**-decimals * 10**-decimals
+    return f"{value:.{decimals}f}"

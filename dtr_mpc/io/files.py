@@ -1,0 +1,71 @@
+"""Finding, decoding and safely writing files."""
+
+import codecs
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from dtr_mpc.errors import InputError, suggest
+
+Source: TypeAlias = str | os.PathLike[str]
+Kind: TypeAlias = Literal["transformer", "series"]
+
+_BUNDLES: dict[Kind, tuple[str, str]] = {"transformer": ("models", "*.toml"), "series": ("forecasts", "*.csv")}
+_MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+def bundled(kind: Kind) -> dict[str, Path]:
+    """The example files of one kind, by name."""
+    package = Path(__file__).parents[1]
+    root = package / "bundled" if (package / "bundled").is_dir() else package.parent  # a wheel, or a checkout
+    folder, pattern = _BUNDLES[kind]
+    return {path.stem: path for path in sorted((root / folder).glob(pattern))}
+
+
+def locate(source: Source, kind: Kind) -> Path:
+    """The file at this path, or else the bundled one of this name."""
+    path, examples = Path(source).expanduser(), bundled(kind)
+    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110  (Path.exists raises on an overlong name)
+        return path
+    if str(source) in examples:
+        return examples[str(source)]
+    raise InputError(
+        f"{source}: there is no such file, and no bundled {kind} of that name. {suggest(str(source), examples)}"
+    )
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)]
+    if not encodings and b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path}: this is not a text file. Save it as text in UTF-8.")
+
+
+@contextmanager
+def whole_or_nothing(path: Path) -> Iterator[Path]:
+    """A draft to write, which takes the place of `path` only once it is complete."""
+    path = path.resolve()
+    draft = path.with_name(f".{secrets.token_hex(4)}{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()

@@ -1,0 +1,95 @@
+"""Reading a series of load and weather, and checking one that comes as a DataFrame."""
+
+import csv
+import io
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io import columns
+from dtr_mpc.io.files import Source, locate, read_text
+from dtr_mpc.io.times import RowError, parse_times, step_of
+
+
+def read_series(source: Source | pd.DataFrame) -> pd.DataFrame:
+    """A checked series, indexed by time, from a CSV file, a bundled name or a DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        name = source.attrs.get("source", "The series")
+        return _checked(source, name, lambda position: f"row {position + 1}")
+    cells, lines = _read_csv(source)
+    return _checked(cells, str(source), lambda position: f"row {lines[position]}")
+
+
+def _read_csv(source: Source) -> tuple[pd.DataFrame, list[int]]:
+    """The cells as text, and the line of the file that each row came from."""
+    text = read_text(locate(source, "series"))
+    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.lstrip().partition("\n")[0].count))
+    try:
+        rows = {reader.line_num: row for row in reader if any(map(str.strip, row))}
+    except csv.Error as error:
+        raise InputError(f"{source}, row {reader.line_num}: {error}. Save the file as plain CSV.") from None
+    if not rows:
+        raise InputError(f"{source}: the file is empty. It needs a header such as time,load_pu,ambient_c, and rows.")
+    header = rows.pop(min(rows))
+    for line, row in rows.items():
+        if any(map(str.strip, row[len(header) :])):
+            raise InputError(
+                f"{source}, row {line}: there are {len(row)} cells under {len(header)} headings. "
+                "Put the header on the first line, and write numbers with a decimal point."
+            )
+    return pd.DataFrame([(row + [""] * len(header))[: len(header)] for row in rows.values()], columns=header), list(
+        rows
+    )
+
+
+def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> pd.DataFrame:
+    names = [str(name).strip().lower() for name in table.columns]
+    for name in {"time", *columns.KNOWN}:
+        if names.count(name) > 1:
+            raise InputError(f"{source}: there are two {name} columns. Keep one.")
+    if len(loads := [name for name in columns.LOADS if name in names]) > 1:
+        raise InputError(f"{source}: the load is given twice, as {' and '.join(loads)}. Keep one.")
+    if "time" not in names and not isinstance(table.index, pd.DatetimeIndex):
+        raise missing(source, "time", names)
+    if "ambient_c" not in names:
+        raise missing(source, "ambient_c", names)
+    if not len(table):
+        raise InputError(f"{source}: there are no rows. Give at least one.")
+
+    cells = {name: column for name, (_, column) in zip(names, table.items(), strict=True) if name}
+    try:
+        index = _index(cells.pop("time") if "time" in cells else table.index)
+        step_of(index)
+        values = {
+            name: columns.numbers(name, column) if name in columns.KNOWN else column.to_numpy()
+            for name, column in cells.items()
+        }
+    except RowError as error:
+        raise InputError(f"{source}, {row(error.position)}: {error}") from None
+    series = pd.DataFrame(values, index=index)
+    series.attrs["source"] = source
+    return series
+
+
+def _index(times: "pd.Series[str] | pd.Index[str]") -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(times) if times.dtype.kind == "M" else parse_times([str(time) for time in times])
+    if index.hasnans:
+        raise RowError(int(np.argmax(index.isna())), "the time is missing. Fill it in.")
+    return index.rename("time")
+
+
+def missing(source: str, wanted: str, names: list[str]) -> InputError:
+    """The error for a column that is not there."""
+    found = ", ".join(repr(name) for name in names[:12]) or "none"
+    return InputError(f"{source}: there is no {wanted} column; the columns are {found}. Add it, or rename one.")
+
+
+def unused_columns(series: pd.DataFrame) -> list[str]:
+    """A warning for each column that means nothing here, in case it is a misspelt one."""
+    ours = {*columns.KNOWN, "rating_pu", "rating_mva", "limited_by", "demand_pu", "hot_spot_max_c", "ageing_h"}
+    hints = {name: suggest(name, columns.KNOWN) for name in series.columns if name not in ours}
+    return [
+        f"The column {name!r} is ignored. {hint if hint.endswith('?') else ''}".strip() for name, hint in hints.items()
+    ]

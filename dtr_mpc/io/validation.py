@@ -1,0 +1,49 @@
+"""Validating a table of figures, with errors in the words of the file."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from dtr_mpc.errors import InputError, suggest
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "under", "le": "at most"}
+_UNITS = {
+    "_c": "It is in °C, not in kelvin.",
+    "_k": "It is a difference in K, not a temperature.",
+    "_pu": "It is in per unit: 1.0 is 100 %.",
+    "_min": "It is in minutes.",
+    "_mva": "It is in MVA: 630 kVA is 0.63.",
+}
+
+
+def validated(kind: type[ModelT], figures: Mapping[str, Any], prefix: str = "") -> ModelT:
+    """`figures` as a `kind`. Errors name each key with `prefix` before it."""
+    try:
+        return kind.model_validate(figures)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, so it comes first.
+        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        raise InputError(_describe(kind, first, prefix)) from None
+
+
+def _describe(kind: type[BaseModel], details: ErrorDetails, prefix: str) -> str:
+    if not details["loc"]:
+        return prefix + details["msg"].removeprefix("Value error, ")
+    name, value = str(details["loc"][0]), details["input"]
+    key, context = prefix + name, details.get("ctx", {})
+    if details["type"] == "extra_forbidden":
+        return f"{key} is not a known key. {suggest(name, kind.model_fields)}"
+    if details["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if details["type"] == "literal_error":
+        choices = map(str, get_args(kind.model_fields[name].annotation))
+        return f"{key} cannot be {value!r}. {suggest(str(value), choices)}"
+    for bound, words in _BOUNDS.items():
+        if bound in context:
+            unit = next((hint for ending, hint in _UNITS.items() if name.endswith(ending)), "Check the figure.")
+            return f"{key} is {value}, but must be {words} {context[bound]:g}. {unit}"
+    return f"{key} is {value!r}, but {details['msg'].replace('Input should', 'must')}. Correct it."

@@ -1,0 +1,70 @@
+"""Writes the synthetic example series beside this file. Nothing in them was measured."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def bump(hour: np.ndarray, centre: float, width: float) -> np.ndarray:
+    distance = (hour - centre + 12) % 24 - 12
+    return np.exp(-((distance / width) ** 2) / 2)
+
+
+def daily_swing(hour: np.ndarray, mean_c: float, swing_k: float) -> np.ndarray:
+    return mean_c + swing_k * np.cos(2 * np.pi * (hour - 15) / 24)
+
+
+def wandering(rng: np.random.Generator, count: int, deviation: float, memory: float) -> np.ndarray:
+    """Noise whose correlation falls to 1/e over `memory` steps."""
+    keep, values = np.exp(-1 / memory), rng.normal(0, deviation, count)
+    for index in range(1, count):
+        values[index] = keep * values[index - 1] + np.sqrt(1 - keep**2) * values[index]
+    return values
+
+
+def clock(start: str, days: int, step_min: int) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    index = pd.date_range(start, periods=days * 1440 // step_min, freq=f"{step_min}min", name="time")
+    return index, np.arange(len(index)) * step_min / 60
+
+
+def winter_day() -> pd.DataFrame:
+    """A cold day with a morning shoulder and an evening peak far above nameplate."""
+    index, hour = clock("2026-01-15", 1, 15)
+    load = 0.62 + 0.42 * bump(hour, 8, 1.6) + 0.36 * bump(hour, 13, 3) + 0.76 * bump(hour, 18.5, 2)
+    return pd.DataFrame({"load_pu": load, "ambient_c": daily_swing(hour, 1, 4)}, index)
+
+
+def summer_day() -> pd.DataFrame:
+    """A hot day whose cooling load peaks with the ambient."""
+    index, hour = clock("2026-07-15", 1, 15)
+    load = 0.55 + 0.55 * bump(hour, 15.5, 3.6) + 0.15 * bump(hour, 20.5, 1.5)
+    return pd.DataFrame({"load_pu": load, "ambient_c": daily_swing(hour, 28, 7)}, index)
+
+
+def autumn_week() -> pd.DataFrame:
+    """A week that turns colder, with forecasts that miss the load by about 4 % and the ambient by 1 K."""
+    rng = np.random.default_rng(2026)
+    index, hour = clock("2026-10-05", 7, 30)
+    shape = 0.6 + 0.38 * bump(hour, 8, 1.8) + 0.36 * bump(hour, 13, 3) + 0.66 * bump(hour, 19, 2)
+    load = shape * np.where(index.day_of_week < 5, 1, 0.88) * (1 + wandering(rng, len(hour), 0.02, 8))
+    ambient = daily_swing(hour, 15, 5) - hour / 28 + wandering(rng, len(hour), 1, 24)
+    columns = {
+        "load_pu": load,
+        "ambient_c": ambient,
+        "load_forecast_pu": load * (1 + wandering(rng, len(hour), 0.04, 12)),
+        "ambient_forecast_c": ambient + wandering(rng, len(hour), 1, 12),
+    }
+    return pd.DataFrame(columns, index)
+
+
+def write_all(folder: Path) -> None:
+    for make in (winter_day, summer_day, autumn_week):
+        series = make()
+        rounded = series.round({name: 1 if name.endswith("_c") else 3 for name in series.columns}) + 0.0
+        path = folder / f"{make.__name__.replace('_', '-')}.csv"
+        rounded.to_csv(path, date_format="%Y-%m-%dT%H:%M", lineterminator="\n")
+
+
+if __name__ == "__main__":
+    write_all(Path(__file__).parent)
