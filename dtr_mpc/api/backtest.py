@@ -18,7 +18,6 @@ from dtr_mpc.control import closed_loop, solvers
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.observer import Estimate
-from dtr_mpc.control.search import BISECTION
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.thermal.conditions import changed
@@ -66,7 +65,11 @@ def backtest(
     trial = _Trial(
         inputs, options, truth, believed, solvers.chain(solver), _intervals(horizon, inputs.step), sensors, progress
     )
-    return _comparison({name: trial.run(name) for name in POLICIES}) if compare else trial.run(policy)
+    if not compare:
+        return trial.run(policy)
+    # The one long solve goes first: the others then reuse its memory, and do not add to it.
+    results = {name: trial.run(name) for name in reversed(POLICIES)}
+    return _comparison({name: results[name] for name in POLICIES})
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,7 @@ class _Trial:
         own = {
             "policy": policy,
             **energy_summary(inputs, ratings.rating_pu),
-            "solves": ratings.solved_by.total(),
-            "failed_solves": ratings.solved_by.total() - ratings.solved_by[self.solvers[0]],
-            "fallbacks": ratings.solved_by[BISECTION],
+            **{name: ratings.counts[name] for name in ("solves", "failed_solves", "fallbacks")},
         }
         if policy == "mpc":
             own |= {

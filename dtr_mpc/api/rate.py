@@ -83,8 +83,10 @@ class Controller:
         plan = self._horizon_at(inputs, outlook, within_rating=True).plan(outlook)
 
         found = plan.found
-        if found.solver != self._solvers[0]:
-            inputs.notes.warnings.append(f"{self._solvers[0]} gave no usable answer; {found.solver} found the ratings.")
+        if found.failed:
+            inputs.notes.warnings.append(
+                f"No usable answer came from {' or '.join(found.failed)}; {found.solver} gave it."
+            )
         own = {
             "status": plan.status,
             "solver": found.solver,

@@ -28,6 +28,8 @@ class Budget:
 
     granted_h: Array
     """If the day before spends all of its own."""
+    free_h: Array
+    """The part of that which the lowest ratings leave."""
     carry_h: Array
     """The most that the day can take over from what the day before leaves unspent."""
 
@@ -119,7 +121,7 @@ def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
             carry_h[day] = _room_for_savings_h(ledger)
         overspent = granted_h[day] > share_h
         ledger = ledger.spend(granted_h[day])
-    return Budget(granted_h, carry_h)
+    return Budget(granted_h, granted_h - calendar.daily(lowest.ageing_h), carry_h)
 
 
 def _means_blackout(case: Case, floor_pu: Array, share_h: float) -> bool:

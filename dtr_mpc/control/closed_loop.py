@@ -11,7 +11,8 @@ from dtr_mpc.control.bounds import round_down
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.outlook import Outlook
-from dtr_mpc.control.planner import plan
+from dtr_mpc.control.planner import Plan, plan
+from dtr_mpc.control.search import BISECTION
 from dtr_mpc.thermal.simulator import simulator_of
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array
@@ -24,8 +25,8 @@ class Ratings:
 
     rating_pu: Array
     limited_by: NDArray[np.str_]
-    solved_by: Counter[str] = field(default_factory=Counter)
-    """How many plans each solver gave."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """Of `solves`, `failed_solves` and `fallbacks`."""
     set_aside: list[tuple[int, str]] = field(default_factory=list)
     """The interval and the sensor of each reading that was not believed."""
 
@@ -44,7 +45,7 @@ def ambient_adjusted(unit: Unit, truth: Outlook) -> Ratings:
 def perfect(truth: Case, solvers: list[str]) -> Ratings:
     """One plan for the whole series, made by one who knows the true unit and all that will happen."""
     made = plan(replace(truth, foreseen=True), solvers)
-    return Ratings(made.ratings_pu, made.limited_by, Counter([made.found.solver]))
+    return Ratings(made.ratings_pu, made.limited_by, _counts(made))
 
 
 def mpc(
@@ -62,7 +63,7 @@ def mpc(
     for now in range(count):
         made = controller.plan(forecast[now : now + horizon])
         ratings.rating_pu[now], ratings.limited_by[now] = made.ratings_pu[0], made.limited_by[0]
-        ratings.solved_by[made.found.solver] += 1
+        ratings.counts.update(_counts(made))
 
         interval = truth.outlook[now : now + 1]
         load_pu = np.minimum(interval.demand_pu, made.ratings_pu[0])
@@ -72,3 +73,7 @@ def mpc(
         ratings.set_aside.extend((now, name) for name in seen.set_aside)
         tick()
     return ratings
+
+
+def _counts(made: Plan) -> Counter[str]:
+    return Counter(solves=1, failed_solves=int(bool(made.found.failed)), fallbacks=int(made.found.solver == BISECTION))

@@ -21,7 +21,7 @@ _HEADROOM = 4e-3  # the reward for spare rating; it costs up to 0.02 % of the wo
 _SCALE = 100  # of the objective: the solvers start every multiplier at 1, and this puts most of them near it
 _REACH = 2.5  # demand more than this many deviations over its forecast is not planned for
 _BACK_OFF_K = 0.008
-_BACK_OFF = 0.999
+_BACK_OFF = 0.001  # of the life that the ratings decide on
 
 
 class Row(NamedTuple):
@@ -37,7 +37,6 @@ class Correction(NamedTuple):
     peak_k: dict[str, Array]
     end_k: dict[str, Array]
     ageing_ratio: Array
-    """For each day."""
 
 
 class Answer(NamedTuple):
@@ -49,13 +48,14 @@ class Answer(NamedTuple):
 class Formulation:
     """The stage of the problem for one unit and step.
 
-    Its states are the thermal ones and the life spent so far in the day. Its controls are the rating, the part of
-    it that demand is expected to reach, and, where life carries over, what the day takes over at midnight.
+    Its states are the thermal ones and the life spent so far in the day. Its controls are the part of the rating
+    that demand may reach, the spare part above that and, where life carries over, what the day takes over at
+    midnight. The split keeps Newton's method out of the flat tail of the expectation.
     """
 
-    def __init__(self, unit: Unit, step_min: float) -> None:
+    def __init__(self, unit: Unit, step_min: float, density: int) -> None:
         dynamics = dynamics_of(unit)
-        self.coarse = Simulator(dynamics, coarse_grid(step_min, dynamics.time_constants_min))
+        self.coarse = Simulator(dynamics, coarse_grid(step_min, dynamics.time_constants_min, density))
         self.stage = lru_cache(maxsize=2)(self._stage)
 
     @cached_property
@@ -75,8 +75,9 @@ class Formulation:
 
     def _stage(self, carries: bool) -> Stage:
         dynamics = self.coarse.dynamics
-        state, rating, record = dynamics.symbols()
-        spent, reached, carried = ca.SX.sym("spent"), ca.SX.sym("reached"), ca.SX.sym("carried", int(carries))
+        state, _, record = dynamics.symbols()
+        spent, reached, spare = ca.SX.sym("spent"), ca.SX.sym("reached"), ca.SX.sym("spare")
+        rating, carried = reached + spare, ca.SX.sym("carried", int(carries))
         given = ca.SX.sym("given", 6)
         weight, demand, spread, life_per_h, new_day, covered = ca.vertsplit(given)
 
@@ -84,9 +85,9 @@ class Formulation:
         taken_over = new_day * ca.sum1(carried)
         following = ca.vertcat(end, (1 - new_day) * spent - covered * taken_over + life_per_h * ageing_h)
         rows = [path[dynamics.names.index(name), instant] for name, instant in self.rows]
-        rows += [reached - rating] + [spent + taken_over] * carries
+        rows += [rating] + [spent + taken_over] * carries
         cost = -_SCALE * (weight * _expected_served(reached, demand, spread) + _HEADROOM * ca.log(rating + 0.1))
-        controls = ca.vertcat(rating, reached, carried)
+        controls = ca.vertcat(reached, spare, carried)
         return Stage(ca.vertcat(state, spent), controls, ca.vertcat(given, record), following, ca.vertcat(*rows), cost)
 
 
@@ -106,38 +107,37 @@ class Problem:
     and drops its options.
     """
 
-    def __init__(self, case: Case, bounds: Bounds) -> None:
+    def __init__(self, case: Case, bounds: Bounds, density: int) -> None:
         self.case, self.bounds = case, bounds
-        self.formulation = formulation_of(case.unit, case.outlook.step_min)
+        self.formulation = formulation_of(case.unit, case.outlook.step_min, density)
         outlook = case.outlook
         days = len(outlook.calendar.firsts)
-        self.budget = bounds.budget or Budget(np.ones(days), np.zeros(days))
+        self.budget = bounds.budget or Budget(np.ones(days), np.zeros(days), np.zeros(days))
         self.carries = bool(self.budget.carry_h.any())
         self.program = program_of(self.formulation.stage(self.carries), len(outlook))
         # Life is counted in hours at the allowed rate, and worth against its mean, so that any case is well scaled.
-        self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.granted_h.max()) / 24
+        self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
         self.worth_unit = float(worth.mean()) or 1.0
-        self._lowest = self.sketch(bounds.floor_pu)
+        self._lowest_c = self.formulation.coarse.paths(case.state, bounds.floor_pu, outlook.conditions)
 
     def sketch(self, ratings_pu: Array) -> Trace:
         """What the coarse model makes of these ratings."""
         return self.formulation.coarse.run(self.case.state, ratings_pu, self.case.outlook.conditions)
 
     def correction(self, sketch: Trace, worst: Trace) -> Correction:
-        daily = self.case.outlook.calendar.daily
         return Correction(
             {name: peak - sketch.peak_c[name] for name, peak in worst.peak_c.items()},
             {name: end - sketch.end_c[name] for name, end in worst.end_c.items()},
-            daily(worst.ageing_h) / daily(sketch.ageing_h),
+            worst.ageing_h / sketch.ageing_h,
         )
 
     def solve(self, solver: str, guess_pu: Array, sketch: Trace, correction: Correction) -> Answer | None:
         """The best ratings by the corrected model, searched from a guess and its sketch."""
         outlook, stage = self.case.outlook, self.program.stage
         calendar, count = outlook.calendar, len(outlook)
-        spent, rating, reached = stage.states - 1, stage.states, stage.states + 1
-        life_per_h = calendar.by_interval(correction.ageing_ratio) / self.life_unit_h * bool(self.bounds.budget)
+        spent, reached, spare = stage.states - 1, stage.states, stage.states + 1
+        life_per_h = correction.ageing_ratio / self.life_unit_h * bool(self.bounds.budget)
         new_day = np.zeros(count)
         new_day[calendar.firsts[1:]] = 1
         # A certain demand is a bound on `reached`, with the bend of the expectation moved out of the way.
@@ -159,13 +159,11 @@ class Problem:
         guess[0, :spent], guess[1:, :spent] = self.case.state, sketch.states
         life = np.cumsum(life_per_h * sketch.ageing_h)
         guess[1:, spent] = life - calendar.by_interval(np.r_[0, life[calendar.lasts[:-1]]])
-        guess[:-1, rating], guess[:-1, reached] = guess_pu, np.minimum(guess_pu, reach)
+        guess[:-1, reached], guess[:-1, spare] = np.minimum(guess_pu, reach), np.maximum(guess_pu - reach, 0)
 
         lower, upper = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
         lower[0, : stage.states] = upper[0, : stage.states] = guess[0, : stage.states]
-        lower[:-1, rating] = self.bounds.floor_pu - RESOLUTION_PU / 10
-        upper[:-1, rating] = self.bounds.cap_pu + RESOLUTION_PU / 10
-        lower[:-1, reached], upper[:-1, reached] = -1, reach
+        lower[:-1, reached], upper[:-1, reached], lower[:-1, spare] = -1, reach, 0
         upper[1:, spent] = self._most_spent(life_per_h)
 
         upper_rows = np.zeros((count, stage.states + stage.rows))
@@ -177,6 +175,9 @@ class Problem:
             upper_rows[:, -1] = np.r_[1, upper[1:-1, spent]]
         lower_rows = np.zeros_like(upper_rows)
         lower_rows[:, stage.states :] = -np.inf
+        rating = stage.states + len(self.formulation.rows)
+        lower_rows[:, rating] = self.bounds.floor_pu - RESOLUTION_PU / 10
+        upper_rows[:, rating] = self.bounds.cap_pu + RESOLUTION_PU / 10
 
         guess, lower, upper = (values.ravel()[: -stage.controls] for values in (guess, lower, upper))
         solution = solvers.solve(
@@ -186,13 +187,15 @@ class Problem:
             return None
         costate = solution.multipliers.reshape(count, -1)[calendar.lasts, spent]
         life_value = np.maximum(-costate, 0) / _SCALE * self.worth_unit * outlook.step_min / 60 / self.life_unit_h
-        return Answer(solution.variables[rating :: stage.states + stage.controls], life_value)
+        variables = solution.variables[: -stage.states].reshape(count, -1)
+        return Answer(variables[:, reached] + variables[:, spare], life_value)
 
     def _most_spent(self, life_per_h: Array) -> Array:
         """The budget at the end of each day, and a bound that never binds before it."""
         calendar = self.case.outlook.calendar
-        least = calendar.daily(life_per_h * self._lowest.ageing_h) / _BACK_OFF
-        granted = np.maximum(self.budget.granted_h * _BACK_OFF / self.life_unit_h, least)
+        log_rates = self.case.unit.insulation.log_ageing_rate(self._lowest_c["hot_spot"])
+        least = calendar.daily(life_per_h * (np.exp(log_rates) @ self.formulation.coarse.grid.weights) / 60)
+        granted = np.maximum((self.budget.granted_h - _BACK_OFF * self.budget.free_h) / self.life_unit_h, least + 1e-4)
         most = calendar.by_interval(2 * granted + 1)
         most[calendar.lasts] = granted
         return most
@@ -200,8 +203,8 @@ class Problem:
     def _ceiling(self, row: Row, correction: Correction) -> Array:
         name, count = row.name, len(self.case.outlook)
         limit = self.bounds.ceiling_c.get(name, np.full(count, UNLIMITED_C))
-        ceiling, least = limit - correction.peak_k[name], self._lowest.peak_c[name]
+        ceiling = limit - correction.peak_k[name]
         if row.instant == len(self.formulation.coarse.grid.instants) - 1:
             onward = np.append(limit[1:], self.bounds.end_c.get(name, UNLIMITED_C))
-            ceiling, least = np.minimum(ceiling, onward - correction.end_k[name]), self._lowest.end_c[name]
-        return np.asarray(np.maximum(ceiling - _BACK_OFF_K, least + _BACK_OFF_K))
+            ceiling = np.minimum(ceiling, onward - correction.end_k[name])
+        return np.asarray(np.maximum(ceiling - _BACK_OFF_K, self._lowest_c[name][:, row.instant] + _BACK_OFF_K))

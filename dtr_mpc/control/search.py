@@ -6,20 +6,33 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtr_mpc.control.bounds import RESOLUTION_PU, Bounds, round_down
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.problem import Correction, Problem
+from dtr_mpc.control.solvers import suited
 from dtr_mpc.thermal.simulator import Trace
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array
 
 BISECTION = "bisection"
 
-_ROUNDS = 8
 _SETTLED_K = 0.03
-_SETTLED_AGEING = 0.003
-_TRIMS = 1e-4 * 2.0 ** np.arange(9)  # a solver's answer that needs more than 2.6 % taken off is no answer
+_SETTLED_AGEING = 0.002
+_SHORT_PU = 1e-3
+
+
+class _Attempt(NamedTuple):
+    density: int
+    """Of the coarse grid."""
+    rounds: int
+    trims: Array
+    """The fractions to try taking off an answer that the replay rejects."""
+
+
+# A few points an interval nearly always do. A very hot start or a jump in load can need more.
+_ATTEMPTS = _Attempt(1, 6, np.r_[0, 1e-4 * 2.0 ** np.arange(4)]), _Attempt(3, 10, np.r_[0, 1e-4 * 2.0 ** np.arange(10)])
 
 
 class Found(NamedTuple):
@@ -30,88 +43,102 @@ class Found(NamedTuple):
     bounds: Bounds
     solver: str
     life_value: Array | None
+    failed: tuple[str, ...] = ()
+    """The solvers that were tried first, in vain."""
 
 
 def search(case: Case, bounds: Bounds, solvers: list[str], guess_pu: Array) -> Found:
     """The best ratings that any of the solvers finds, or else safe ones."""
-    problem = Problem(case, bounds)
     guess_pu = np.clip(guess_pu, bounds.floor_pu, bounds.cap_pu)
-    for solver in solvers:
-        if found := _optimise(problem, solver, guess_pu):
-            return found
-    return _bisect(case, bounds)
+    solvers = suited(solvers, len(guess_pu))
+    for tried, solver in enumerate(solvers):
+        for attempt in _ATTEMPTS:
+            if found := _optimise(Problem(case, bounds, attempt.density), solver, guess_pu, attempt):
+                return found._replace(failed=tuple(solvers[:tried]))
+    return _bisect(case, bounds)._replace(failed=tuple(solvers))
 
 
-def _optimise(problem: Problem, solver: str, ratings_pu: Array) -> Found | None:
+def _optimise(problem: Problem, solver: str, ratings_pu: Array, attempt: _Attempt) -> Found | None:
     """Solve, replay, and solve again until the coarse model's correction holds at the answer."""
     case, bounds = problem.case, problem.bounds
     sketch = problem.sketch(ratings_pu)
     correction = problem.correction(sketch, case.worst(ratings_pu))
-    for _ in range(_ROUNDS):
+    for _ in range(attempt.rounds):
         answer = problem.solve(solver, ratings_pu, sketch, correction)
         if answer is None or not np.isfinite(answer.ratings_pu).all():
             return None
-        life_value = answer.life_value
+        ratings_pu, life_value = (
+            np.clip(round_down(answer.ratings_pu), bounds.floor_pu, bounds.cap_pu),
+            answer.life_value,
+        )
         # An interior-point solver stops just short of a bound that it is pressed against.
-        at_cap = answer.ratings_pu > bounds.cap_pu - 2 * RESOLUTION_PU
-        ratings_pu = np.where(at_cap, bounds.cap_pu, np.maximum(round_down(answer.ratings_pu), bounds.floor_pu))
-        sketch, worst = problem.sketch(ratings_pu), case.worst(ratings_pu)
+        trial_pu = np.where(ratings_pu > bounds.cap_pu - _SHORT_PU, bounds.cap_pu, ratings_pu)
+        sketch, worst = problem.sketch(trial_pu), case.worst(trial_pu)
         before, correction = correction, problem.correction(sketch, worst)
-        if _settled(bounds, worst, before, correction):
+        if _settled(problem, worst, before, correction):
             break
+    else:
+        if attempt is not _ATTEMPTS[-1]:
+            return None
 
-    trimmed_pu = ratings_pu
-    for trim in _TRIMS:
+    for trim in attempt.trims:
         if bounds.kept_by(worst, case.outlook.calendar):
-            return Found(trimmed_pu, worst, bounds, solver, life_value)
-        trimmed_pu = np.maximum(round_down(ratings_pu * (1 - trim)), bounds.floor_pu)
-        worst = case.worst(trimmed_pu)
+            return Found(trial_pu, worst, bounds, solver, life_value)
+        trial_pu = np.maximum(round_down(ratings_pu * (1 - trim)), bounds.floor_pu)
+        worst = case.worst(trial_pu)
     return None
 
 
-def _settled(bounds: Bounds, worst: Trace, before: Correction, after: Correction) -> bool:
+def _settled(problem: Problem, worst: Trace, before: Correction, after: Correction) -> bool:
     """Whether the correction has stopped moving wherever a bound is near enough to feel it."""
+    bounds, calendar = problem.bounds, problem.case.outlook.calendar
 
-    def moved(slack_k: Array, change_k: Array) -> bool:
-        return bool(np.any((np.abs(change_k) > _SETTLED_K) & (slack_k + np.minimum(change_k, 0) < 2 * _SETTLED_K)))
+    def moved(slack: Array, change: Array, tolerance: Array | float) -> bool:
+        return bool(np.any((np.abs(change) > tolerance) & (slack + np.minimum(change, 0) < 2 * tolerance)))
 
-    return not (
-        any(
-            moved(top - worst.peak_c[name], after.peak_k[name] - before.peak_k[name])
-            for name, top in bounds.ceiling_c.items()
-        )
-        or any(
-            moved(top - worst.end_c[name][-1], after.end_k[name][-1] - before.end_k[name][-1])
-            for name, top in bounds.end_c.items()
-        )
-        or np.any(np.abs(after.ageing_ratio / before.ageing_ratio - 1) > _SETTLED_AGEING)
-    )
+    for name, ceiling in bounds.ceiling_c.items():
+        if moved(ceiling - worst.peak_c[name], after.peak_k[name] - before.peak_k[name], _SETTLED_K):
+            return False
+    for name, end_c in bounds.end_c.items():
+        if moved(end_c - worst.end_c[name][-1:], (after.end_k[name] - before.end_k[name])[-1:], _SETTLED_K):
+            return False
+    if bounds.budget is None:
+        return True
+    change_h = calendar.daily(worst.ageing_h * (1 - before.ageing_ratio / after.ageing_ratio))
+    slack_h = bounds.budget.granted_h - calendar.daily(worst.ageing_h)
+    return not moved(slack_h, change_h, _SETTLED_AGEING * bounds.budget.free_h + 1e-4 * bounds.budget.granted_h)
 
 
 def _bisect(case: Case, bounds: Bounds) -> Found:
-    """Start from the floor, which is safe, and raise one stretch after another toward the continuous rating.
+    """Aim at the continuous rating, cut that to the temperature limits, and scale each day to what is left.
 
-    The first stretches are short, so that a hot start holds down only its own intervals.
+    The first stretches that are cut are short, so that a hot start holds down only its own intervals.
     """
     outlook, calendar = case.outlook, case.outlook.calendar
     if bounds.budget:
         hours = (calendar.lasts - calendar.firsts + 1) * outlook.step_min / 60
         steady = continuous(case.unit, outlook.conditions, calendar.by_interval(bounds.budget.granted_h / hours))
-        aim_pu = np.clip(round_down(steady.rating_pu), bounds.floor_pu, bounds.cap_pu)
-        bounds = replace(
-            bounds, cap_pu=aim_pu, capped_by=np.where(aim_pu < bounds.cap_pu, steady.limited_by, bounds.capped_by)
-        )
+        cap_pu = np.clip(round_down(steady.rating_pu), bounds.floor_pu, bounds.cap_pu)
+        capped_by = np.where(cap_pu < bounds.cap_pu, steady.limited_by, bounds.capped_by)
+        bounds = replace(bounds, cap_pu=cap_pu, capped_by=capped_by)
+    doubling = 2 ** np.arange(int(calendar.lasts[0]).bit_length())
+    cool_pu = _raised(
+        case, replace(bounds, budget=None, end_c={}), bounds.cap_pu, np.union1d(calendar.firsts, doubling)
+    )
+    ratings_pu = _raised(case, bounds, cool_pu, calendar.firsts)
+    return Found(ratings_pu, case.worst(ratings_pu), bounds, BISECTION, None)
+
+
+def _raised(case: Case, bounds: Bounds, aim_pu: Array, firsts: NDArray[np.intp]) -> Array:
+    """Start from the floor, which is safe, and raise one stretch after another as far toward the aim as is safe."""
 
     def safe(trial_pu: Array) -> bool:
-        return bounds.kept_by(case.worst(trial_pu), calendar)
+        return bounds.kept_by(case.worst(trial_pu), case.outlook.calendar)
 
     ratings_pu = bounds.floor_pu
-    doubling = 2 ** np.arange(int(calendar.lasts[0]).bit_length())
-    for first, stop in pairwise(np.unique(np.r_[calendar.firsts, doubling, len(outlook)])):
-        aim_pu = ratings_pu.copy()
-        aim_pu[first:stop] = bounds.cap_pu[first:stop]
-        ratings_pu = _furthest_safe(ratings_pu, aim_pu, safe)
-    return Found(ratings_pu, case.worst(ratings_pu), bounds, BISECTION, None)
+    for first, stop in pairwise([*firsts, len(aim_pu)]):
+        ratings_pu = _furthest_safe(ratings_pu, np.r_[ratings_pu[:first], aim_pu[first:stop], ratings_pu[stop:]], safe)
+    return ratings_pu
 
 
 def _furthest_safe(safe_pu: Array, aim_pu: Array, safe: Callable[[Array], bool]) -> Array:

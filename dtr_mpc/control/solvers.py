@@ -13,16 +13,18 @@ from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.thermal.symbolic import Array, evaluate, evaluate_with_stats
 
 SOLVERS = ("fatrop", "ipopt", "cyipopt")
+# CasADi takes time in the square of the horizon to set Fatrop up. Past this, IPOPT is done before that is.
+_LONGEST_FOR_FATROP = 400
 
 # The tolerances suit an objective of about 100 a stage. Fatrop starts close to the end of the central path, which
 # is what makes a warm start pay. IPOPT is also the second opinion, so it starts further back.
-_TOLERANCES = {"print_level": 0, "tol": 1e-3, "compl_inf_tol": 1e-3}
+_TOLERANCES = {"print_level": 0, "tol": 1e-4}
 _OPTIONS = _TOLERANCES | {
     "max_iter": 300,
     "mu_init": 1e-3,
     "bound_push": 1e-4,
     "bound_frac": 1e-4,
-    "tol_acceptable": 1e-3,
+    "tol_acceptable": 1e-4,
 }
 _IPOPT_OPTIONS = _TOLERANCES | {"max_iter": 600, "mu_init": 1.0, "tol": 1e-5, "sb": "yes"}
 
@@ -55,6 +57,11 @@ def chain(solver: str) -> list[str]:
     return list(dict.fromkeys([solver, "ipopt"]))
 
 
+def suited(solvers: list[str], intervals: int) -> list[str]:
+    """The chain without Fatrop where the problem is too long for it."""
+    return [solver for solver in solvers if solver != "fatrop" or intervals <= _LONGEST_FOR_FATROP]
+
+
 def solve(program: Program, solver: str, numbers: Numbers) -> Solution | None:
     """The solution, or None if the solver did not converge."""
     try:
@@ -72,7 +79,7 @@ def _by_casadi(program: Program, solver: str, numbers: Numbers) -> Solution | No
     return Solution(outputs[built.index_out("x")][0], outputs[built.index_out("lam_g")][0])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=3)
 def _nlpsol(program: Program, solver: str) -> ca.Function:
     stage, count, functions = program.stage, program.count, program.functions
     x, p = functions["objective"].mx_in()

@@ -31,10 +31,10 @@ def numbers(name: str, cells: "pd.Series[float]") -> Array:
     """The values of a known column. Only readings may have gaps."""
     values: Array
     if cells.dtype.kind in "fiub":
-        values = cells.to_numpy(dtype=float, na_value=np.nan)
+        values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
     else:
         text = cells.astype("string").fillna("").str.strip()
-        values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
         for position in np.flatnonzero(np.isnan(values) & ~text.str.lower().isin(["", "nan"]))[:1]:
             raise RowError(int(position), f"{name} is {text.iloc[position]!r}. Write a plain number, as 0.85.")
 
@@ -59,7 +59,7 @@ def _remedy(name: str, value: float) -> str:
     if name.endswith("_c") and 0 < value < 140:
         return "That looks like °F: convert it to °C."
     if name == "load_pu":
-        return "That looks like percent: divide by 100. If it is a power or a current, name the column so (load_mva, load_a)."
+        return "That looks like percent: divide by 100. For a power or a current, name the column load_mva or load_a."
     if name.endswith(("_pu", "_factor")) and abs(value) > 2:
         return "That looks like percent: divide by 100."
     if name == "value":

@@ -27,7 +27,7 @@ def _read_csv(source: Source) -> tuple[pd.DataFrame, list[int]]:
     text = read_text(locate(source, "series"))
     reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.lstrip().partition("\n")[0].count))
     try:
-        rows = {reader.line_num: row for row in reader if any(map(str.strip, row))}
+        rows = {reader.line_num: row for row in reader if any(map(str.strip, row))}  # noqa: B035
     except csv.Error as error:
         raise InputError(f"{source}, row {reader.line_num}: {error}. Save the file as plain CSV.") from None
     if not rows:

@@ -55,7 +55,7 @@ def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
     if len(index) == 1:
         step = pd.Timedelta(index.freq.nanos) if isinstance(index.freq, pd.offsets.Tick) else None
     else:
-        gaps = np.diff(index.values)
+        gaps = np.diff(_instants(index))
         sizes, counts = np.unique(gaps, return_counts=True)
         if sizes[0] <= np.timedelta64(0):
             raise RowError(
@@ -79,10 +79,11 @@ def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
 
 def calendar_of(index: pd.DatetimeIndex, step: pd.Timedelta) -> Calendar:
     """Where each interval lies in its local day."""
-    dates = index.tz_localize(None).values.astype("datetime64[D]")
+    dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
     distinct, position = np.unique(dates, return_inverse=True)
     start, end = (_midnights(days, index.tz)[position] for days in (distinct, distinct + 1))
-    before, left = ((index.values - start) // step.to_timedelta64(), -((index.values - end) // step.to_timedelta64()))
+    instants, length = _instants(index), step.to_timedelta64()
+    before, left = (instants - start) // length, -((instants - end) // length)
     return Calendar(
         dates.astype(np.int64), (end - start) / np.timedelta64(1, "h"), 1 / (before + left), left / (before + left)
     )
@@ -92,4 +93,9 @@ def _midnights(dates: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     if zone is None:
         return dates
     local = pd.DatetimeIndex(dates.astype("datetime64[s]"))
-    return local.tz_localize(zone, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward").values
+    return _instants(local.tz_localize(zone, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward"))
+
+
+def _instants(index: pd.DatetimeIndex) -> np.ndarray:
+    """The times in UTC, or as they stand if they have no zone."""
+    return (index if index.tz is None else index.tz_convert(None)).to_numpy()

@@ -23,10 +23,11 @@ def envelope(
     extra = overshoot_of(simulator).bound(state, ratings_pu, conditions, day)
     if extra is None:
         return trace
-    peak_k, end_k, ageing_h = extra
+    peak_k, end_k, daily_h = extra
+    position = np.cumsum(np.diff(day, prepend=day[0]) != 0)
     return replace(
         trace,
         peak_c=trace.peak_c | {"hot_spot": trace.peak_c["hot_spot"] + peak_k},
         end_c=trace.end_c | {"hot_spot": trace.end_c["hot_spot"] + np.append(end_k[:-1], 0)},
-        ageing_h=trace.ageing_h + ageing_h,
+        ageing_h=trace.ageing_h * (1 + daily_h / np.bincount(position, trace.ageing_h))[position],
     )

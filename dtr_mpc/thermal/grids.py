@@ -21,7 +21,7 @@ def fine_grid(step_min: float, time_constants_min: Array) -> Grid:
     fastest, slowest = time_constants_min.min(), time_constants_min.max()
     edges = [0.0]
     while edges[-1] < step_min:
-        edges.append(edges[-1] + min((fastest + edges[-1]) / 7, slowest / 20))
+        edges.append(edges[-1] + min((fastest + edges[-1]) / 10, slowest / 20))
     widths = np.diff(edges) * step_min / edges[-1]
     weights = np.zeros(2 * len(widths) + 1)
     weights[:-1:2] += widths / 6
@@ -30,10 +30,10 @@ def fine_grid(step_min: float, time_constants_min: Array) -> Grid:
     return Grid(np.r_[0, np.cumsum(np.repeat(widths / 2, 2))], weights)
 
 
-def coarse_grid(step_min: float, time_constants_min: Array) -> Grid:
+def coarse_grid(step_min: float, time_constants_min: Array, density: int) -> Grid:
     """The few Gauss-Lobatto points that the optimiser can afford."""
     count = min(9, round(1.3 + 2 * math.sqrt(step_min / time_constants_min.min())))
-    count = max(count, 2)
+    count = density * max(count - 1, 1) + 1
     legendre = Legendre.basis(count - 1)
     points = np.r_[-1, legendre.deriv().roots(), 1]
     return Grid((points + 1) * step_min / 2, step_min / (count * (count - 1) * legendre(points) ** 2))

@@ -55,27 +55,23 @@ class Overshoot:
     def bound(
         self, state: Array, ratings_pu: Array, records: Conditions, day: NDArray[np.int64]
     ) -> tuple[Array, Array, Array] | None:
-        """The most that a load under the ratings adds to each interval's peak, end and ageing; None if nothing.
-
-        The added ageing is a bound on the sum over each `day`, not on its single intervals.
-        """
+        """The most that a load under the ratings adds to each interval's peak and end, and to each day's ageing."""
         effect, beaten_pu, fractions = self._effects(records["oil_factor"][0], records["gradient_factor"][0])
         if not np.any((ratings_pu > 0) & (ratings_pu < beaten_pu)):
             return None
         grid, count = self.simulator.grid, len(ratings_pu)
-        path = self.simulator.hot_spot_path(state, ratings_pu, records)
+        path = self.simulator.paths(state, ratings_pu, records)["hot_spot"]
         instants = (np.arange(count)[:, None] * self.simulator.step_min + grid.instants).ravel()
         cell_ends = np.arange(1, count * self.cells + 1) * self.cell_min
         hot_spot = np.interp(cell_ends, instants, path.ravel())
         extra_k, extra_h = self._sweep(effect, fractions, ratings_pu, hot_spot, np.repeat(day, self.cells))
         worst = path + np.interp(instants, np.r_[0, cell_ends], np.r_[0, extra_k]).reshape(path.shape)
-        ageing_h = extra_h.reshape(count, self.cells).sum(axis=1)
-        return worst.max(axis=1) - path.max(axis=1), worst[:, -1] - path[:, -1], ageing_h
+        return worst.max(axis=1) - path.max(axis=1), worst[:, -1] - path[:, -1], extra_h
 
     def _sweep(
         self, effect: Array, fractions: Array, ratings_pu: Array, hot_spot: Array, day: NDArray[np.int64]
     ) -> tuple[Array, Array]:
-        """The added temperature and ageing in each cell.
+        """The added temperature in each cell, and the added ageing in each day.
 
         Lower the load cell by cell, oldest first. What one cell adds to later ageing is then at most its
         heating at the hottest that the older cells allow, less its cooling at the coldest. The cells that come
@@ -83,7 +79,7 @@ class Overshoot:
         """
         log_rate = self.simulator.dynamics.unit.insulation.log_ageing_rate
         ages = effect.shape[1]
-        extra_k, extra_h = np.zeros(len(day)), np.zeros(len(day))
+        extra_k, extra_h = np.zeros(len(day)), []
         starts = np.flatnonzero(np.diff(day, prepend=day[0] - 1))
         for first, last in zip(starts, [*starts[1:], len(day)], strict=True):
             oldest = max(first - ages + 1, 0)
@@ -105,8 +101,8 @@ class Overshoot:
                 for row, values in zip(gain, added, strict=True):
                     row += np.bincount((cause - oldest + ages).ravel(), values.ravel(), len(row))
                 extra_k[start:stop] = up.sum(axis=1)
-            extra_h[first:last] = np.maximum(gain.max(axis=0), 0).sum() * self.cell_min / 60 / (last - first)
-        return extra_k, extra_h
+            extra_h.append(np.maximum(gain.max(axis=0), 0).sum() * self.cell_min / 60)
+        return extra_k, np.array(extra_h)
 
     def _at(self, effect: Array, loads: Array) -> Array:
         position = np.minimum(loads / self.loads[1], _LOADS - 1.000001)

@@ -67,14 +67,14 @@ class Simulator:
         """Many separate intervals, each from its own state."""
         return self._trace(evaluate(side_by_side(self.interval, len(load_pu)), states, load_pu, conditions))
 
-    def hot_spot_path(self, state: Array, load_pu: Array, conditions: Conditions) -> Array:
-        """The hot spot at every instant of the grid, one row an interval."""
-        return evaluate(_chained(self._detailed, len(load_pu)), state, load_pu, conditions)[1]
+    def paths(self, state: Array, load_pu: Array, conditions: Conditions) -> dict[str, Array]:
+        """Each temperature at every instant of the grid, one row an interval."""
+        paths = evaluate(_chained(self._detailed, len(load_pu)), state, load_pu, conditions)[1:]
+        return dict(zip(self.dynamics.names, paths, strict=True))
 
     @cached_property
     def _detailed(self) -> ca.Function:
-        hot_spot = self._path[self.dynamics.names.index("hot_spot"), :].T
-        return function("detailed", list(self._inputs), [self._end, hot_spot])
+        return function("detailed", list(self._inputs), [self._end, *ca.horzsplit(self._path.T)])
 
     def _trace(self, outputs: list[Array]) -> Trace:
         states, end, peak, ageing_h = outputs
