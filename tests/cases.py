@@ -1,0 +1,81 @@
+"""Synthetic series, and Hypothesis strategies for units and forecasts."""
+
+from typing import NamedTuple
+
+import numpy as np
+import oracle
+import pandas as pd
+from hypothesis import strategies as st
+
+import dtr_mpc as dtr
+
+UNITS = {
+    "distribution": {"rated_mva": 0.63, "cooling": "ONAN"},
+    "ONAN": {"rated_mva": 15, "cooling": "ONAN"},
+    "ONAF": {"rated_mva": 40, "cooling": "ONAF"},
+    "OFAF": {"rated_mva": 90, "cooling": "OFAF"},
+    "ODAF": {"rated_mva": 400, "cooling": "ODAF"},
+    "OFAF-restricted": {"rated_mva": 90, "cooling": "OFAF", "thermal": {"restricted_flow": True}},
+    "ONAN-restricted": {"rated_mva": 15, "cooling": "ONAN", "thermal": {"restricted_flow": True}},
+    "ONAF-restricted": {"rated_mva": 40, "cooling": "ONAF", "thermal": {"restricted_flow": True}},
+}
+HOTTER_AFTER_REST = {"ONAN-restricted", "ONAF-restricted"}
+"""The units for which less load can mean more heat."""
+
+
+def series(step_min=60, start="2026-03-02", count=None, tz=None, **columns):
+    count = count or max(np.size(values) for values in columns.values())
+    index = pd.date_range(start, periods=count, freq=f"{step_min}min", tz=tz, name="time")
+    return pd.DataFrame({"ambient_c": 20.0} | columns, index=index)
+
+
+class Case(NamedTuple):
+    transformer: dtr.Transformer
+    forecast: pd.DataFrame
+    initial_load_pu: float
+    forecast_error: float
+    seed: int
+
+    def rate(self, **options):
+        given = {"initial_load_pu": self.initial_load_pu, "forecast_error": self.forecast_error}
+        return dtr.rate(self.transformer, self.forecast, **given | options)
+
+
+def random_case(unit, seed, most_intervals=32):
+    """A unit with random limits under a random forecast, starting no hotter than at its continuous rating."""
+    rng = np.random.default_rng(seed)
+    transformer = dtr.Transformer(**UNITS[unit]).replace(
+        {
+            "insulation.paper": rng.choice(["kraft", "upgraded"]),
+            "limits.hot_spot_c": rng.choice([110, 120, 140]),
+            "limits.top_oil_c": rng.choice([85, 105]),
+            "limits.ageing_h_per_day": rng.choice([6, 24, 24, 100, 3000]),
+        }
+    )
+    step_min, count = int(rng.choice([5, 15, 30, 60, 60])), int(rng.integers(12, most_intervals + 1))
+    hours = np.arange(count) * step_min / 60
+    ambient = rng.uniform(-15, 33) + rng.uniform(0, 7) * np.sin(hours / 24 * 2 * np.pi + rng.uniform(0, 6))
+    columns = {"ambient_c": ambient + rng.normal(0, 0.5, count)}
+    if rng.random() < 0.8:
+        smooth = rng.uniform(0.8, 1.3) + rng.uniform(0, 0.5) * np.sin(hours / rng.uniform(0.5, 4) + rng.uniform(0, 6))
+        columns["load_pu"] = rng.uniform(0.1, 1.8, count) if rng.random() < 0.4 else smooth
+    if rng.random() < 0.4:
+        columns["value"] = rng.uniform(0.5, 5, count)
+    forecast = series(step_min, f"2026-03-02 {rng.choice([0, 0, 7, 15, 21])}:00", **columns)
+    initial_load = rng.uniform(0, 1) * oracle.Plant(transformer).continuous(forecast.ambient_c.max())
+    return Case(transformer, forecast, initial_load, float(rng.choice([0, 0.03, 0.1])), seed)
+
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def paths_under(ratings, seed, parts=4):
+    """Loads at or under the ratings, with `parts` values an interval: full, random, on-off, and rest then full."""
+    rng, count = np.random.default_rng(seed), len(ratings) * parts
+    full = np.repeat(np.asarray(ratings), parts)
+    yield full
+    yield full * rng.uniform(0, 1, count) ** 0.3
+    yield full * (rng.random(count) < 0.8)
+    yield full * (np.cumsum(rng.random(count) < 0.08) % 2)
+    for _ in range(2):
+        yield full * (np.arange(count) >= rng.integers(1, count))

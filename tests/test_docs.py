@@ -1,0 +1,50 @@
+"""The manual's examples run as printed."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import dtr_mpc as dtr
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    return [pytest.param(block, id=page.stem) for page in PAGES for block in pattern.findall(page.read_text("utf-8"))]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(code, names)
+    assert names["dtr"] is dtr
+
+
+@pytest.mark.parametrize("script", [block for block in blocks("sh") if block.values[0].startswith("dtr-mpc")])
+def test_commands_run(script, command):
+    for line in script.splitlines():
+        run = command(*shlex.split(line)[1:])
+        assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_transformer_files_open(text):
+    assert dtr.rate(dtr.Transformer(**tomllib.loads(text)), "summer-day").status == "optimal"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        headings = re.findall(r"^#+ (.*)", (page.parent / path if path else page).read_text("utf-8"), re.MULTILINE)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for name in dtr.__all__ if f"`{getattr(dtr, name).__name__}" not in manual] == []
