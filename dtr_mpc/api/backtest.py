@@ -11,9 +11,9 @@ import pandas as pd
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import FORECAST_ERROR, Options
-from dtr_mpc.api.rate import LONGEST_PLAN, set_aside
+from dtr_mpc.api.rate import LONGEST_PLAN
 from dtr_mpc.api.results import Result, energy_summary, rating_columns, table_of
-from dtr_mpc.api.simulate import what_happened
+from dtr_mpc.api.simulate import set_aside, what_happened
 from dtr_mpc.control import closed_loop, solvers
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.controller import RecedingHorizon
@@ -55,6 +55,7 @@ def backtest(
     options = Options(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k, forecast_error)
     inputs = Inputs(as_transformer(transformer), series)
     inputs.required_load_pu()
+    inputs.ignore_readings("a backtest reads its own plant")
     model = inputs.transformer.unit
     true_unit = model if plant is None else _true_unit(inputs.transformer, as_transformer(plant))
     sensors = _sensors(model, true_unit, measure, has_plant=plant is not None)
@@ -152,11 +153,13 @@ def _true_unit(transformer: Transformer, plant: Transformer) -> Unit:
             f"The plant is rated {plant.rated_mva:g} MVA and the transformer {transformer.rated_mva:g} MVA. "
             "They describe one unit, so give them the same rated_mva."
         )
+    if len(plant.unit.stages) != len(transformer.unit.stages):
+        raise InputError("The plant and the transformer differ in their number of cooling stages. Give both the same.")
     return replace(plant.unit, limits=transformer.limits)
 
 
 def _sensors(model: Unit, plant: Unit, measure: Sequence[str] | None, *, has_plant: bool) -> list[str]:
-    shared = [name for name in dynamics_of(model).names if name in dynamics_of(plant).names]
+    shared = [name for name in model.temperature_names if name in plant.temperature_names]
     if measure is None:
         return [name for name in shared if has_plant and name == dynamics_of(model).oil]
     sensors = [measure] if isinstance(measure, str) else list(measure)

@@ -16,8 +16,7 @@ from dtr_mpc.io.files import Source
 from dtr_mpc.io.series import missing, read_series, unused_columns
 from dtr_mpc.io.times import MINUTE, calendar_of, step_of
 from dtr_mpc.io.transformer import Transformer
-from dtr_mpc.thermal.conditions import changed, conditions
-from dtr_mpc.thermal.dynamics import dynamics_of
+from dtr_mpc.thermal.conditions import Conditions, changed, conditions
 from dtr_mpc.thermal.steady import continuous, settle
 from dtr_mpc.thermal.symbolic import Array
 from dtr_mpc.thermal.unit import Unit
@@ -46,7 +45,7 @@ class Inputs:
         self.series = read_series(series)
         self.source: str = self.series.attrs["source"]
         self.index = pd.DatetimeIndex(self.series.index)
-        self.notes = Notes(transformer.assumed, unused_columns(self.series))
+        self.notes = Notes(transformer.assumed, transformer.assembly.warnings + unused_columns(self.series))
         step = step_of(self.index) or usual_step
         if step is None:
             self.notes.warnings.append("A single row has no step, so it is taken to last an hour.")
@@ -58,7 +57,7 @@ class Inputs:
         self.outlook = Outlook(
             self.step / MINUTE,
             calendar_of(self.index, self.step),
-            conditions(self.column("ambient_c", np.nan)),
+            self._conditions(),
             np.full(count, np.inf) if self.load_pu is None else np.abs(self.load_pu),
             np.zeros(count),
             self.column("value", 1.0),
@@ -81,11 +80,39 @@ class Inputs:
         for sensor in columns.SENSORS:
             if f"{sensor}_c" not in self.series.columns:
                 continue
-            if sensor in dynamics_of(self.transformer.unit).names:
+            if sensor in self.transformer.unit.temperature_names:
                 readings[sensor] = self.column(f"{sensor}_c", np.nan)
             else:
                 self.notes.warnings.append(f"The model has no {sensor}_c, so that column is ignored.")
         return readings
+
+    def carried_load_pu(self) -> Array:
+        """The load, where it is what flowed and not what was asked."""
+        load_pu = self.required_load_pu()
+        for position in np.flatnonzero((load_pu != 0) & (self.outlook.conditions["energised"] == 0))[:1]:
+            raise InputError(
+                f"{self.source}, {self.index[position]}: there is load while energised is 0. Correct one of them."
+            )
+        return load_pu
+
+    def ignore_readings(self, reason: str) -> None:
+        if present := [name for name in columns.READINGS if name in self.series.columns]:
+            self.notes.warnings.append(f"The readings in {', '.join(present)} are not used: {reason}.")
+
+    def _conditions(self) -> Conditions:
+        statuses = {name: self.column(name, np.nan) for name in columns.STATUSES if name in self.series.columns}
+        records, unit = conditions(self.column("ambient_c", np.nan), **statuses), self.transformer.unit
+        for position in np.flatnonzero(records["cooling_out"] >= len(unit.stages))[:1]:
+            raise InputError(
+                f"{self.source}, {self.index[position]}: cooling_out is {records['cooling_out'][position]:g}, and "
+                f"{self.transformer.name} has no cooling stage that far down. Add one, as [stages.ONAN] with its rated_mva."
+            )
+        if records["overexcited"].any() and getattr(unit.thermal, "overexcited_core_loss_kw", None) is None:
+            raise InputError(
+                f"{self.source}: overexcited needs the model ieee-annex-g with thermal.overexcited_core_loss_kw. "
+                "Give that, or remove the column."
+            )
+        return records
 
     def _load_pu(self) -> Array | None:
         name = next((name for name in columns.LOADS if name in self.series.columns), None)
@@ -128,7 +155,7 @@ def settled_load_pu(unit: Unit, outlook: Outlook, options: Options, notes: Notes
     """The load at which the unit starts settled."""
     if options.initial_load_pu is not None:
         return abs(options.initial_load_pu)
-    load_pu = float(outlook.demand_pu[0])
+    load_pu = float(outlook.demand_pu[0]) if outlook.conditions["energised"][0] else 0.0
     if within_rating and load_pu > (steady_pu := float(continuous(unit, outlook.conditions[:1]).rating_pu[0])):
         if np.isfinite(load_pu):
             notes.warnings.append(
@@ -145,4 +172,6 @@ def start(unit: Unit, load_pu: float, outlook: Outlook, options: Options, notes:
     ledger = Ledger.opened(unit.limits, outlook.calendar, options.spent_h)
     if options.spent_h is None:
         notes.assumed["spent_h"] = round(ledger.spent_h, 4)
+    if options.initial_top_oil_c is not None and "top_oil" not in unit.temperature_names:
+        notes.warnings.append("The model has no top oil, so its bottom oil starts at the initial top oil.")
     return settle(unit, load_pu, outlook.conditions[:1], options.initial_top_oil_c), ledger

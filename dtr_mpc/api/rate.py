@@ -5,7 +5,7 @@ import pandas as pd
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import FORECAST_ERROR, Options
 from dtr_mpc.api.results import Result, Schedule, energy_summary, rating_columns, summary_of, table_of
-from dtr_mpc.api.simulate import what_happened
+from dtr_mpc.api.simulate import set_aside, what_happened
 from dtr_mpc.control import solvers
 from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.observer import Estimate
@@ -79,6 +79,7 @@ class Controller:
                 f"{inputs.source}: it covers {len(inputs.index) * inputs.step / pd.Timedelta(days=1):.4g} days, and a "
                 "plan takes ten at most. Cut it, or run a backtest over it."
             )
+        inputs.ignore_readings("a forecast has none; give them to Controller.observe")
         outlook = hedged(inputs.outlook, self._options)
         plan = self._horizon_at(inputs, outlook, within_rating=True).plan(outlook)
 
@@ -106,7 +107,7 @@ class Controller:
         Returns the temperatures and the ageing that the controller takes them to have had.
         """
         inputs = Inputs(self._transformer, measurements, self._step)
-        load_pu, outlook = inputs.required_load_pu(), inputs.outlook
+        load_pu, outlook = inputs.carried_load_pu(), inputs.outlook
         horizon = self._horizon_at(inputs, outlook, within_rating=False)
         ledger, readings, traces = horizon.ledger, inputs.readings_c(), []
         for now in range(len(outlook)):
@@ -135,7 +136,3 @@ class Controller:
             )
         self._time, self._step = first, inputs.step
         return self._horizon
-
-
-def set_aside(sensor: str, time: pd.Timestamp) -> str:
-    return f"The {sensor}_c reading for {time.isoformat()} is far from the model, and was set aside."

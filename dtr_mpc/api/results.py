@@ -39,7 +39,7 @@ def rating_columns(inputs: Inputs, rating_pu: Array, limited_by: NDArray[np.str_
     columns: dict[str, ArrayLike] = {
         "rating_pu": rating_pu,
         "rating_mva": np.floor(rating_mva * 1e6 + 1e-3) / 1e6,
-        "limited_by": limited_by,
+        "limited_by": np.where(limited_by == "hot_spot", _named(inputs, "hot_spot"), limited_by),
     }
     if inputs.load_pu is None:
         return columns | {"load_pu": rating_pu}
@@ -76,7 +76,7 @@ def summary_of(
         "step_min": inputs.outlook.step_min,
         **own,
         **{f"{name}_max_c": float(values.max()) for name, values in trace.peak_c.items()},
-        "ageing_h": float(trace.ageing_h.sum()),
+        **_life(inputs, float(trace.ageing_h.sum())),
         "days": [
             {"date": date, "ageing_h": ageing_h, "budget_h": budget_h}
             for date, ageing_h, budget_h in zip(
@@ -85,7 +85,7 @@ def summary_of(
         ],
         "excesses": [
             {
-                "limit": excess.limit,
+                "limit": _named(inputs, excess.limit),
                 "start": index[excess.first].isoformat(),
                 "end": (index[excess.last] + inputs.step).isoformat(),
                 "amount": excess.amount,
@@ -94,5 +94,23 @@ def summary_of(
             for excess in excesses
         ],
         "assumed": dict(inputs.notes.assumed),
-        "warnings": list(inputs.notes.warnings),
+        "warnings": list(dict.fromkeys(inputs.notes.warnings)),
+    }
+
+
+def _named(inputs: Inputs, limit: str) -> str:
+    return "bubbling" if limit == "hot_spot" and inputs.transformer.unit.bubbles_first else limit
+
+
+def _life(inputs: Inputs, ageing_h: float) -> dict[str, float | None]:
+    insulation = inputs.transformer.insulation
+    factor = ageing_h / (len(inputs.index) * inputs.outlook.step_min / 60)
+    remaining_h = max(insulation.normal_life_h - insulation.life_used_h - ageing_h, 0.0)
+    return {
+        "ageing_h": ageing_h,
+        "equivalent_ageing_factor": factor,
+        "life_spent_percent": 100 * ageing_h / insulation.normal_life_h,
+        "remaining_life_h": remaining_h,
+        "remaining_life_years": remaining_h / factor / 8760,
+        "degree_of_polymerisation": insulation.polymerisation_after(ageing_h),
     }

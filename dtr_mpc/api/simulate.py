@@ -2,11 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import Options
 from dtr_mpc.api.results import Result, summary_of, table_of
 from dtr_mpc.control.audit import audit, daily_budgets_h
 from dtr_mpc.control.ledger import Ledger
+from dtr_mpc.thermal import measured_oil
 from dtr_mpc.thermal.simulator import Trace, simulator_of
 from dtr_mpc.thermal.symbolic import Array
 
@@ -20,16 +24,40 @@ def simulate(
     spent_h: float | None = None,
     ambient_margin_k: float = 0.0,
 ) -> Result:
-    """Temperatures and ageing under the series' load. An excess over a limit is reported, not prevented."""
+    """Temperatures and ageing under the series' load. An excess over a limit is reported, not prevented.
+
+    Where the series has measured oil, the hot spot is worked out from that, and the model bridges its gaps.
+    """
     options = Options(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k)
     inputs = Inputs(as_transformer(transformer), series)
-    load_pu, unit, outlook = (inputs.required_load_pu(), inputs.transformer.unit, hedged(inputs.outlook, options))
+    load_pu, unit, outlook = inputs.carried_load_pu(), inputs.transformer.unit, hedged(inputs.outlook, options)
     first_pu = settled_load_pu(unit, outlook, options, inputs.notes, within_rating=False)
     state, ledger = start(unit, first_pu, outlook, options, inputs.notes)
-    trace = simulator_of(unit, outlook.step_min).run(state, outlook.demand_pu, outlook.conditions)
-    return Result(
-        table_of(inputs, {"load_pu": load_pu}, trace), what_happened(inputs, {}, trace, outlook.demand_pu, ledger)
-    )
+    simulator = simulator_of(unit, outlook.step_min)
+    trace = simulator.run(state, outlook.demand_pu, outlook.conditions)
+
+    readings = {name: values for name, values in inputs.readings_c().items() if not np.isnan(values).all()}
+    own_oil = unit.thermal.states[0].removesuffix("_c")
+    sensors = [name for name in (own_oil, "top_oil", "bottom_oil") if name in readings][:1]
+    for sensor in sensors:
+        believed_c = believed(inputs, sensor, readings[sensor], trace)
+        if initial_load_pu is None and initial_top_oil_c is None and not np.isnan(believed_c[0]):
+            dynamics = simulator.dynamics  # the start is as far from the model as the first reading is
+            state[: dynamics.size] += dynamics.oil_direction * (believed_c[0] - trace.end_c[sensor][0])
+        trace = measured_oil.follow(simulator, state, outlook.demand_pu, outlook.conditions, sensor, believed_c)
+    summary = what_happened(inputs, {"measured": sensors}, trace, outlook.demand_pu, ledger)
+    return Result(table_of(inputs, {"load_pu": load_pu}, trace), summary)
+
+
+def believed(inputs: Inputs, sensor: str, readings_c: Array, modelled: Trace) -> Array:
+    """The readings, with gaps in place of the wild ones, each of which gets a warning."""
+    wild = measured_oil.wild(readings_c, modelled.end_c[sensor])
+    inputs.notes.warnings += [set_aside(sensor, time) for time in inputs.index[wild]]
+    return np.where(wild, np.nan, readings_c)
+
+
+def set_aside(sensor: str, time: pd.Timestamp) -> str:
+    return f"The {sensor}_c reading for {time.isoformat()} is far from the model, and was set aside."
 
 
 def what_happened(inputs: Inputs, own: dict[str, Any], trace: Trace, load_pu: Array, ledger: Ledger) -> dict[str, Any]:

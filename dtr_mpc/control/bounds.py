@@ -83,10 +83,12 @@ def temperature_bounds(case: Case, idle: Trace) -> Bounds:
         demand = -round_down(-case.outlook.demand_pu)
         capped_by[demand < cap] = "demand"
         cap = np.minimum(cap, demand)
+    switched_off = case.outlook.conditions["energised"] == 0
+    cap[switched_off], capped_by[switched_off] = 0, "switched_off"
     ceilings = {}
     for name, limit in case.unit.temperature_limits_c.items():
         ceilings[name] = np.maximum(limit, idle.peak_c[name] + _EASING_K)
-        hopeless = idle.end_c[name] > limit
+        hopeless = (idle.end_c[name] > limit) & ~switched_off
         cap[hopeless], capped_by[hopeless] = 0, name
     return Bounds(np.zeros(count), cap, capped_by, ceilings, {}, None)
 
@@ -112,7 +114,7 @@ def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
     for day, first in enumerate(calendar.firsts):
         ledger = ledger.at(calendar, first)
         share_h = granted_h[day] = ledger.left_h * calendar.covered[day]
-        if day == 0 and share_h < halved_h[0] and _means_blackout(case, floor_pu, share_h):
+        if day == 0 and share_h < halved_h[0] and _means_blackout(case, share_h):
             granted_h[day] = relief_h[day]
         elif least_h[day] > share_h * (1 + AGEING_TOLERANCE) and not floor_pu.any():
             granted_h[day] = max(share_h, relief_h[day])
@@ -124,12 +126,12 @@ def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
     return Budget(granted_h, granted_h - calendar.daily(lowest.ageing_h), carry_h)
 
 
-def _means_blackout(case: Case, floor_pu: Array, share_h: float) -> bool:
+def _means_blackout(case: Case, share_h: float) -> bool:
     """Whether what is left of today cannot carry even half the continuous rating.
 
     A last plan that still fits shows that the budget was left small on purpose, so it stands.
     """
-    modest_pu = np.full(len(floor_pu), case.final.rating_pu[0] / 2)
+    modest_pu = case.outlook.conditions["energised"] * case.final.rating_pu[0] / 2
     if case.previous_pu is not None:
         planned = case.previous_pu[: len(modest_pu)]
         modest_pu[: len(planned)] = np.minimum(modest_pu[: len(planned)], planned)

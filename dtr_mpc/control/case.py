@@ -5,6 +5,7 @@ from functools import cached_property
 
 from dtr_mpc.control.ledger import Ledger
 from dtr_mpc.control.outlook import Outlook
+from dtr_mpc.thermal.conditions import changed
 from dtr_mpc.thermal.envelope import envelope
 from dtr_mpc.thermal.simulator import Simulator, Trace, simulator_of
 from dtr_mpc.thermal.steady import Continuous, continuous
@@ -27,10 +28,14 @@ class Case:
     def simulator(self) -> Simulator:
         return simulator_of(self.unit, self.outlook.step_min)
 
+    @property
+    def planned_unit(self) -> Unit:
+        return self.unit if self.foreseen else self.unit.cautious
+
     @cached_property
     def final(self) -> Continuous:
         """The continuous rating under the last conditions, which defines a unit fit for the next day."""
-        return continuous(self.unit, self.outlook.conditions[-1:])
+        return continuous(self.planned_unit, changed(self.outlook.conditions[-1:], energised=1))
 
     def replay(self, ratings_pu: Array) -> Trace:
         """The unit loaded at the ratings."""
@@ -40,4 +45,5 @@ class Case:
         """The worst that a load at or under the ratings can do."""
         if self.foreseen:
             return self.replay(ratings_pu)
-        return envelope(self.simulator, self.state, ratings_pu, self.outlook.conditions, self.outlook.calendar.day)
+        simulator, outlook = simulator_of(self.planned_unit, self.outlook.step_min), self.outlook
+        return envelope(simulator, self.state, ratings_pu, outlook.conditions, outlook.calendar.day)

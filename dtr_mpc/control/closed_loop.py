@@ -32,14 +32,15 @@ class Ratings:
 
 
 def nameplate(unit: Unit, truth: Outlook) -> Ratings:
-    rating_pu = np.full(len(truth), min(1.0, unit.limits.current_pu))
-    return Ratings(round_down(rating_pu), np.where(rating_pu < 1, "current", "nameplate"))
+    rating_pu = unit.limits.current_pu
+    running_pu = np.array([stage.rating_pu for stage in unit.stages])[-1 - truth.conditions["cooling_out"].astype(int)]
+    return _when_on(truth, np.minimum(running_pu, rating_pu), np.where(rating_pu < running_pu, "current", "nameplate"))
 
 
 def ambient_adjusted(unit: Unit, truth: Outlook) -> Ratings:
     distinct, position = np.unique(truth.conditions, return_inverse=True)
     steady = continuous(unit, distinct)
-    return Ratings(round_down(steady.rating_pu)[position], steady.limited_by[position])
+    return _when_on(truth, steady.rating_pu[position], steady.limited_by[position])
 
 
 def perfect(truth: Case, solvers: list[str]) -> Ratings:
@@ -73,6 +74,11 @@ def mpc(
         ratings.set_aside.extend((now, name) for name in seen.set_aside)
         tick()
     return ratings
+
+
+def _when_on(truth: Outlook, rating_pu: Array, limited_by: NDArray[np.str_]) -> Ratings:
+    on = truth.conditions["energised"] == 1
+    return Ratings(round_down(rating_pu) * on, np.where(on, limited_by, "switched_off"))
 
 
 def _counts(made: Plan) -> Counter[str]:

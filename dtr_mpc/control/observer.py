@@ -12,6 +12,7 @@ import numpy as np
 
 from dtr_mpc.thermal.conditions import Conditions, changed
 from dtr_mpc.thermal.dynamics import Dynamics
+from dtr_mpc.thermal.measured_oil import POSSIBLE_C
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.symbolic import Array
 
@@ -19,7 +20,6 @@ _SENSOR_K = 1.0  # standard deviations: of a reading,
 _START_OIL_K, _START_K, _START_FACTOR = 8.0, 3.0, 0.1  # of the first estimate,
 _DRIFT_K, _DRIFT_FACTOR = 0.3, 0.003  # and of an hour's drift from the model
 _FACTORS = (0.8, 2.0)  # a sensor stuck low must not raise the ratings without end
-_POSSIBLE_C = (-60.0, 250.0)
 _WILD_K, _WILD_DEVIATIONS = 4.0, 4.0
 _NUDGE = 1e-4
 
@@ -36,8 +36,9 @@ class Estimate:
 
     @classmethod
     def starting(cls, dynamics: Dynamics, state: Array) -> Self:
-        oil = np.r_[dynamics.oil_direction, 0, 0] * _START_OIL_K
-        own = np.r_[np.full(dynamics.size, _START_K), _START_FACTOR, _START_FACTOR]
+        fans = np.zeros(len(state) - dynamics.size)
+        oil = np.r_[dynamics.oil_direction, fans, 0, 0] * _START_OIL_K
+        own = np.r_[np.full(dynamics.size, _START_K), fans, _START_FACTOR, _START_FACTOR]
         return cls(np.r_[state, 1, 1], np.outer(oil, oil) + np.diag(own**2), {})
 
     @property
@@ -71,6 +72,7 @@ def observe(
         [trace.states, points[:, -2:], np.log(trace.ageing_h), *trace.end_c.values(), *trace.peak_c.values()]
     )
     mean, slopes = outcomes[0], (outcomes[1:] - outcomes[0]).T / _NUDGE
+    slopes[dynamics.size : size - 2] = 0  # a cooling stage is no matter of degree
     drift = np.r_[np.full(size - 2, _DRIFT_K), _DRIFT_FACTOR, _DRIFT_FACTOR] ** 2 * simulator.step_min / 60
     believed, doubts, set_aside = estimate.covariance + np.diag(drift), dict(estimate.doubts), []
     covariance = slopes @ believed @ slopes.T
@@ -80,7 +82,7 @@ def observe(
             continue
         row = size + 1 + dynamics.names.index(name)
         miss_k, doubt_k = reading_c - mean[row], doubts.pop(name, 0.0)
-        if not _POSSIBLE_C[0] <= reading_c <= _POSSIBLE_C[1]:
+        if not POSSIBLE_C[0] <= reading_c <= POSSIBLE_C[1]:
             set_aside.append(name)
             continue
         if abs(miss_k) > _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2):
@@ -89,7 +91,7 @@ def observe(
                 set_aside.append(name)
                 continue
             # Twice the same way is no accident: the unit has left the model, so trust the reading.
-            warmer = slopes[:, : size - 2] @ dynamics.oil_direction
+            warmer = slopes[:, : dynamics.size] @ dynamics.oil_direction
             covariance = covariance + np.outer(warmer, warmer) * (miss_k / warmer[row]) ** 2
         gain = covariance[:, row] / (covariance[row, row] + _SENSOR_K**2)
         mean, covariance = mean + gain * miss_k, covariance - np.outer(gain, covariance[row])

@@ -68,7 +68,9 @@ def plan(case: Case, solvers: list[str]) -> Plan:
 
     if _too_short_to_cool(case):
         # The end rule may still hold ratings down to the continuous one, but not under it.
-        cap_pu = np.maximum(found.ratings_pu, round_down(continuous(case.unit, case.outlook.conditions).rating_pu))
+        cap_pu = np.maximum(
+            found.ratings_pu, round_down(continuous(case.planned_unit, case.outlook.conditions).rating_pu)
+        )
         capped_by = np.where(cap_pu < bounds.cap_pu, "end_of_horizon", bounds.capped_by)
         bounds = replace(bounds, cap_pu=np.minimum(cap_pu, bounds.cap_pu), capped_by=capped_by, end_c={})
         found = search(case, bounds, solvers, found.ratings_pu)

@@ -11,9 +11,11 @@ from dtr_mpc.control import solvers
 from dtr_mpc.control.bounds import RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.stagewise import Stage, program_of
-from dtr_mpc.thermal.dynamics import dynamics_of
+from dtr_mpc.thermal.conditions import Conditions, changed, conditions
+from dtr_mpc.thermal.dynamics import SMOOTH_K, dynamics_of
 from dtr_mpc.thermal.grids import coarse_grid
 from dtr_mpc.thermal.simulator import Simulator, Trace
+from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array, Expr
 from dtr_mpc.thermal.unit import Unit
 
@@ -54,7 +56,7 @@ class Formulation:
     """
 
     def __init__(self, unit: Unit, step_min: float, density: int) -> None:
-        dynamics = dynamics_of(unit)
+        dynamics = dynamics_of(unit, SMOOTH_K)
         self.coarse = Simulator(dynamics, coarse_grid(step_min, dynamics.time_constants_min, density))
         self.stage = lru_cache(maxsize=2)(self._stage)
 
@@ -81,7 +83,7 @@ class Formulation:
         given = ca.SX.sym("given", 6)
         weight, demand, spread, life_per_h, new_day, covered = ca.vertsplit(given)
 
-        end, path, ageing_h = self.coarse.march(state, rating, record)
+        end, path, _, ageing_h = self.coarse.march(state, rating, record)
         taken_over = new_day * ca.sum1(carried)
         following = ca.vertcat(end, (1 - new_day) * spent - covered * taken_over + life_per_h * ageing_h)
         rows = [path[dynamics.names.index(name), instant] for name, instant in self.rows]
@@ -97,6 +99,15 @@ def _expected_served(rating: Expr, demand: Expr, spread: Expr) -> Expr:
     return rating - spread * (ca.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) + z * (1 + ca.erf(z / math.sqrt(2))) / 2)
 
 
+def _without_thermostats(case: Case) -> Conditions:
+    """The conditions with the cooling fixed where the continuous rating has it. The correction does the rest."""
+    records = case.outlook.conditions
+    if not case.unit.has_thermostat:
+        return records
+    (cooling_out,) = continuous(case.planned_unit, conditions(records["ambient_c"].max())).cooling_out
+    return changed(records, cooling_out=np.maximum(records["cooling_out"], cooling_out))
+
+
 formulation_of = lru_cache(maxsize=32)(Formulation)
 
 
@@ -109,8 +120,9 @@ class Problem:
 
     def __init__(self, case: Case, bounds: Bounds, density: int) -> None:
         self.case, self.bounds = case, bounds
-        self.formulation = formulation_of(case.unit, case.outlook.step_min, density)
+        self.formulation = formulation_of(case.planned_unit, case.outlook.step_min, density)
         outlook = case.outlook
+        self.state, self.conditions = case.state[: self.formulation.coarse.dynamics.size], _without_thermostats(case)
         days = len(outlook.calendar.firsts)
         self.budget = bounds.budget or Budget(np.ones(days), np.zeros(days), np.zeros(days))
         self.carries = bool(self.budget.carry_h.any())
@@ -119,11 +131,11 @@ class Problem:
         self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
         self.worth_unit = float(worth.mean()) or 1.0
-        self._lowest_c = self.formulation.coarse.paths(case.state, bounds.floor_pu, outlook.conditions)
+        self._lowest_c = self.formulation.coarse.paths(self.state, bounds.floor_pu, self.conditions)
 
     def sketch(self, ratings_pu: Array) -> Trace:
         """What the coarse model makes of these ratings."""
-        return self.formulation.coarse.run(self.case.state, ratings_pu, self.case.outlook.conditions)
+        return self.formulation.coarse.run(self.state, ratings_pu, self.conditions)
 
     def correction(self, sketch: Trace, worst: Trace) -> Correction:
         return Correction(
@@ -151,12 +163,12 @@ class Problem:
                 life_per_h,
                 new_day,
                 calendar.by_interval(calendar.covered),
-                outlook.conditions.view((np.float64, stage.given - 6)),
+                self.conditions.view((np.float64, stage.given - 6)),
             ]
         )
 
         guess = np.zeros((count + 1, stage.states + stage.controls))
-        guess[0, :spent], guess[1:, :spent] = self.case.state, sketch.states
+        guess[0, :spent], guess[1:, :spent] = self.state, sketch.states
         life = np.cumsum(life_per_h * sketch.ageing_h)
         guess[1:, spent] = life - calendar.by_interval(np.r_[0, life[calendar.lasts[:-1]]])
         guess[:-1, reached], guess[:-1, spare] = np.minimum(guess_pu, reach), np.maximum(guess_pu - reach, 0)

@@ -117,7 +117,9 @@ def _bisect(case: Case, bounds: Bounds) -> Found:
     outlook, calendar = case.outlook, case.outlook.calendar
     if bounds.budget:
         hours = (calendar.lasts - calendar.firsts + 1) * outlook.step_min / 60
-        steady = continuous(case.unit, outlook.conditions, calendar.by_interval(bounds.budget.granted_h / hours))
+        steady = continuous(
+            case.planned_unit, outlook.conditions, calendar.by_interval(bounds.budget.granted_h / hours)
+        )
         cap_pu = np.clip(round_down(steady.rating_pu), bounds.floor_pu, bounds.cap_pu)
         capped_by = np.where(cap_pu < bounds.cap_pu, steady.limited_by, bounds.capped_by)
         bounds = replace(bounds, cap_pu=cap_pu, capped_by=capped_by)

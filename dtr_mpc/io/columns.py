@@ -7,7 +7,7 @@ from dtr_mpc.io.times import RowError
 from dtr_mpc.thermal.symbolic import Array
 
 LOADS = ("load_pu", "load_mva", "load_a", "load_mw")
-SENSORS = ("top_oil", "bottom_oil", "hot_spot")
+SENSORS = ("top_oil", "bottom_oil", "hot_spot", "average_winding")
 MOST_LOAD_PU = 5.0
 
 _ANY = (-np.inf, np.inf)
@@ -19,10 +19,14 @@ RANGES = {
     "load_mw": _ANY,
     "power_factor": (0.1, 1.0),
     "voltage_pu": (0.5, 1.5),
+    "energised": (0.0, 1.0),
+    "overexcited": (0.0, 1.0),
+    "cooling_out": (0.0, 9.0),
     "value": (0.0, 1e12),
     "load_forecast_pu": (-MOST_LOAD_PU, MOST_LOAD_PU),
     "ambient_forecast_c": (-70.0, 70.0),
 }
+STATUSES = ("energised", "overexcited", "cooling_out")
 READINGS = tuple(f"{sensor}_c" for sensor in SENSORS)
 KNOWN = (*RANGES, *READINGS)
 
@@ -31,9 +35,11 @@ def numbers(name: str, cells: "pd.Series[float]") -> Array:
     """The values of a known column. Only readings may have gaps."""
     values: Array
     if cells.dtype.kind in "fiub":
-        values = cells.to_numpy(dtype=np.float64, na_value=np.nan)
+        values = np.asarray(cells.to_numpy(dtype=float, na_value=np.nan), dtype=np.float64)
     else:
         text = cells.astype("string").fillna("").str.strip()
+        if name in STATUSES:
+            text = text.str.lower().replace({"true": "1", "false": "0"})
         values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
         for position in np.flatnonzero(np.isnan(values) & ~text.str.lower().isin(["", "nan"]))[:1]:
             raise RowError(int(position), f"{name} is {text.iloc[position]!r}. Write a plain number, as 0.85.")
@@ -50,6 +56,8 @@ def numbers(name: str, cells: "pd.Series[float]") -> Array:
     for position in np.flatnonzero((values < low) | (values > high))[:1]:
         value = values[position]
         raise RowError(int(position), f"{name} is {value:g}, outside {low:g} to {high:g}. {_remedy(name, value)}")
+    for position in np.flatnonzero(values % 1)[: name in STATUSES]:
+        raise RowError(int(position), f"{name} is {values[position]:g}. Write a whole number.")
     return values
 
 

@@ -1,7 +1,8 @@
 """Validating a table of figures, with errors in the words of the file."""
 
+import re
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -40,8 +41,10 @@ def _describe(kind: type[BaseModel], details: ErrorDetails, prefix: str) -> str:
     if details["type"] == "missing":
         return f"{key} is missing. Add it."
     if details["type"] == "literal_error":
-        choices = map(str, get_args(kind.model_fields[name].annotation))
+        choices = re.findall("'(.*?)'", context["expected"])
         return f"{key} cannot be {value!r}. {suggest(str(value), choices)}"
+    if details["type"] == "value_error":
+        return f"{key} is {value!r}, but {context['error']}."
     for bound, words in _BOUNDS.items():
         if bound in context:
             unit = next((hint for ending, hint in _UNITS.items() if name.endswith(ending)), "Check the figure.")

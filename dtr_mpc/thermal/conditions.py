@@ -7,9 +7,15 @@ from numpy.typing import ArrayLike, NDArray
 
 USUAL = {
     "ambient_c": 20.0,
+    "energised": 1.0,  # 0 for a unit that is switched off
+    "overexcited": 0.0,
+    "cooling_out": 0.0,  # how many cooling stages, from the top down, do not run
+    "oil_push": 0.0,  # in K a minute: what it takes to make the oil follow its readings
     "oil_factor": 1.0,  # the true oil rise over the model's
     "gradient_factor": 1.0,  # the true hot-spot gradient over the model's
 }
+
+COOLING_OUT, OIL_PUSH = list(USUAL).index("cooling_out"), list(USUAL).index("oil_push")
 
 Conditions: TypeAlias = NDArray[np.void]
 """One record an interval, with the fields of `USUAL`. CasADi reads it as one column an interval."""

@@ -1,44 +1,61 @@
 """A unit's equations as CasADi functions, and the step that integrates them."""
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 
-from dtr_mpc.thermal.conditions import USUAL, conditions
+from dtr_mpc.thermal.conditions import COOLING_OUT, USUAL, conditions
 from dtr_mpc.thermal.model import Drive
 from dtr_mpc.thermal.symbolic import Array, Expr, evaluate, function
 from dtr_mpc.thermal.unit import Unit
 
 _STIFF_LOAD_PU = 1.5  # nonlinear models speed up with load, so their time constants are taken here
 _SETTLING_STEPS = 24
+SHARP_K, SMOOTH_K = 0.005, 0.5
 
 
 class Dynamics:
-    """The functions `rates`, `temperatures` and `settled`, each of a load and one record of conditions."""
+    """The functions `rates`, `temperatures` and `settled`, each of a load and one record of conditions.
 
-    def __init__(self, unit: Unit) -> None:
+    They run the highest cooling stage that the record leaves in service. Thermostats are the simulator's business.
+    """
+
+    def __init__(self, unit: Unit, blur_k: float = SHARP_K) -> None:
         self.unit = unit
         self.size = len(unit.thermal.states)
         state, load, record = self.symbols()
         given = dict(zip(USUAL, ca.vertsplit(record), strict=True))
-        model = unit.thermal.scaled(given["oil_factor"], given["gradient_factor"])
-        drive = Drive(load, given["ambient_c"])
-        rates = ca.vertcat(*model.rates(ca.vertsplit(state), drive))
-        temperatures = model.temperatures(ca.vertsplit(state), drive)
+        ambient_c = given["ambient_c"] + unit.enclosure_k
+        each_rates, each_temperatures = [], []
+        for stage in unit.stages:
+            model = stage.thermal.scaled(given["oil_factor"], given["gradient_factor"])
+            drive = Drive(load / stage.rating_pu, ambient_c, given["energised"], given["overexcited"], blur_k)
+            each_rates.append(ca.vertcat(*model.rates(ca.vertsplit(state), drive)))
+            each_temperatures.append(ca.vertcat(*model.temperatures(ca.vertsplit(state), drive).values()))
+        rates, temperatures = self.of_stage(record, each_rates), self.of_stage(record, each_temperatures)
+        rates[0] += given["oil_push"]
         jacobian = ca.jacobian(rates, state)
 
-        self.names = tuple(temperatures)
+        self.names = unit.temperature_names
         self.oil = "top_oil" if "top_oil" in self.names else "bottom_oil"
         self.rates = function("rates", [state, load, record], [rates])
         self.jacobian = function("jacobian", [state, load, record], [jacobian])
-        self.temperatures = function("temperatures", [state, load, record], [ca.vertcat(*temperatures.values())])
+        self.temperatures = function("temperatures", [state, load, record], [temperatures])
         self.is_lags = jacobian.sparsity().is_diag() and not ca.depends_on(jacobian, ca.vertcat(state, load))
         """Whether the states are independent linear lags, for which `advance` is exact."""
 
     def symbols(self) -> tuple[Expr, Expr, Expr]:
         """Fresh symbols for a state, a load and a record of conditions."""
         return ca.SX.sym("state", self.size), ca.SX.sym("load"), ca.SX.sym("conditions", len(USUAL))
+
+    def of_stage(self, record: Expr, choices: Sequence[Expr]) -> Expr:
+        """Of one choice for each cooling stage, the one for the stage that runs."""
+        chosen = choices[-1]
+        for out, choice in enumerate(reversed(choices[:-1]), start=1):
+            chosen = ca.if_else(record[COOLING_OUT] >= out, choice, chosen)
+        return chosen
 
     def ageing_rate(self, hot_spot_c: Expr) -> Expr:
         """V, held finite at the absurd temperatures that a solver may try."""
@@ -68,25 +85,30 @@ class Dynamics:
 
     @cached_property
     def time_constants_min(self) -> Array:
-        """The time constant of each state under a heavy load."""
-        usual = conditions(USUAL["ambient_c"])
-        (state,) = evaluate(self.settled, _STIFF_LOAD_PU, usual)
-        (jacobian,) = evaluate(self.jacobian, state, _STIFF_LOAD_PU, usual)
-        return np.asarray(-1 / np.diag(jacobian))
+        """The time constant of each state under a heavy load, one row a cooling stage."""
+        rows = []
+        for out, stage in enumerate(reversed(self.unit.stages)):
+            load_pu, usual = _STIFF_LOAD_PU * stage.rating_pu, conditions(USUAL["ambient_c"], cooling_out=out)
+            (state,) = evaluate(self.settled, load_pu, usual)
+            rows.append(-1 / np.diag(evaluate(self.jacobian, state, load_pu, usual)[0]))
+        return np.array(rows[::-1])
 
     def advance(self, state: Expr, load: Expr, record: Expr, minutes: float) -> Expr:
         """One exponential Runge-Kutta step (Cox and Matthews' ETD2RK), stable at any length.
 
         It integrates each state's own decay exactly, and what is left to second order.
         """
-        lag = self.time_constants_min
-        first = -lag * np.expm1(-minutes / lag)
+        lags = self.time_constants_min
+        firsts = -lags * np.expm1(-minutes / lags)
+        lag, first, second = (
+            self.of_stage(record, [ca.DM(row) for row in rows])
+            for rows in (lags, firsts, lags * (1 - firsts / minutes))
+        )
         rates = self.rates(state, load, record)
-        predicted = state + ca.DM(first) * rates
+        predicted = state + first * rates
         if self.is_lags:
             return predicted
-        drift = self.rates(predicted, load, record) - rates + (predicted - state) / ca.DM(lag)
-        return predicted + ca.DM(lag * (1 - first / minutes)) * drift
+        return predicted + second * (self.rates(predicted, load, record) - rates + (predicted - state) / lag)
 
 
 dynamics_of = lru_cache(maxsize=32)(Dynamics)

@@ -1,14 +1,15 @@
 """A bound on what any load at or under the ratings can do to a unit."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
 from dtr_mpc.thermal.conditions import Conditions
+from dtr_mpc.thermal.late_fans import late_fans_of
 from dtr_mpc.thermal.overshoot import overshoot_of
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.symbolic import Array
+
+_OVER_THE_OIL = ("hot_spot", "average_winding")
 
 
 def envelope(
@@ -20,14 +21,34 @@ def envelope(
     end: fitness for the next day is asked of the unit as loaded at its ratings.
     """
     trace = simulator.run(state, ratings_pu, conditions)
-    extra = overshoot_of(simulator).bound(state, ratings_pu, conditions, day)
-    if extra is None:
-        return trace
+    last_c = {name: ends[-1] for name, ends in trace.end_c.items()}
+    if simulator.switching:
+        trace = _hotter(trace, late_fans_of(simulator).bound(state, ratings_pu, conditions))
+    worst = trace
+    for out in np.unique(conditions["cooling_out"]) if simulator.dynamics.is_lags else ():
+        if extra := overshoot_of(simulator, int(out)).bound(state, ratings_pu, conditions, day):
+            worst = _hotter(worst, _plus(trace, extra, day))
+    for name, ends in worst.end_c.items():
+        ends[-1] = last_c[name]
+    return worst
+
+
+def _hotter(first: Trace, second: Trace) -> Trace:
+    return Trace(
+        first.states,
+        {name: np.maximum(ends, second.end_c[name]) for name, ends in first.end_c.items()},
+        {name: np.maximum(peaks, second.peak_c[name]) for name, peaks in first.peak_c.items()},
+        np.maximum(first.ageing_h, second.ageing_h),
+    )
+
+
+def _plus(trace: Trace, extra: tuple[Array, Array, Array], day: NDArray[np.int64]) -> Trace:
+    """The trace with the overshoot. The average winding shares the gradient, and overshoots no more."""
     peak_k, end_k, daily_h = extra
     position = np.cumsum(np.diff(day, prepend=day[0]) != 0)
-    return replace(
-        trace,
-        peak_c=trace.peak_c | {"hot_spot": trace.peak_c["hot_spot"] + peak_k},
-        end_c=trace.end_c | {"hot_spot": trace.end_c["hot_spot"] + np.append(end_k[:-1], 0)},
-        ageing_h=trace.ageing_h * (1 + daily_h / np.bincount(position, trace.ageing_h))[position],
+    return Trace(
+        trace.states,
+        trace.end_c | {name: trace.end_c[name] + end_k for name in _OVER_THE_OIL},
+        trace.peak_c | {name: trace.peak_c[name] + peak_k for name in _OVER_THE_OIL},
+        trace.ageing_h * (1 + daily_h / np.bincount(position, trace.ageing_h))[position],
     )

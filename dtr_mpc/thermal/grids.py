@@ -16,12 +16,15 @@ class Grid(NamedTuple):
     weights: Array
 
 
-def fine_grid(step_min: float, time_constants_min: Array) -> Grid:
-    """Simpson panels, narrow where the fastest state still moves and wider later. They judge every schedule."""
+def fine_grid(step_min: float, time_constants_min: Array, *, even: bool = False) -> Grid:
+    """Simpson panels, narrow where the fastest state still moves and wider later. They judge every schedule.
+
+    They stay `even` for a unit whose fans can start at any moment.
+    """
     fastest, slowest = time_constants_min.min(), time_constants_min.max()
     edges = [0.0]
     while edges[-1] < step_min:
-        edges.append(edges[-1] + min((fastest + edges[-1]) / 10, slowest / 20))
+        edges.append(edges[-1] + min((fastest + (0 if even else edges[-1])) / 10, slowest / 20))
     widths = np.diff(edges) * step_min / edges[-1]
     weights = np.zeros(2 * len(widths) + 1)
     weights[:-1:2] += widths / 6

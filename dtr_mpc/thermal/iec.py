@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
-from dtr_mpc.thermal.model import Cooling, Drive, Size, TopOilModel, family
+from dtr_mpc.thermal.model import Drive, Nameplate
+from dtr_mpc.thermal.top_oil import TopOilModel
 from dtr_mpc.thermal.symbolic import Expr, power
 
 _CONSTANTS = {  # x, y, k11, k21, k22, and k21 where the oil flow is restricted
@@ -28,12 +29,12 @@ class Iec(TopOilModel):
     k22: float = Field(ge=0.5, le=5)
 
     @classmethod
-    def typical(cls, cooling: Cooling, size: Size, given: Mapping[str, Any]) -> dict[str, Any]:
-        x, y, k11, k21, k22, k21_restricted = _CONSTANTS[family(cooling, size)]
+    def typical(cls, plate: Nameplate, given: Mapping[str, Any]) -> dict[str, Any]:
+        x, y, k11, k21, k22, k21_restricted = _CONSTANTS[plate.family]
         if given.get("restricted_flow"):
             k21 = k21_restricted
         own = {"restricted_flow": False, "x": x, "y": y, "k11": k11, "k21": k21, "k22": k22}
-        return super().typical(cooling, size, given) | own
+        return super().typical(plate, given) | own
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -51,4 +52,4 @@ class Iec(TopOilModel):
 
     def temperatures(self, state: Sequence[Expr], drive: Drive) -> dict[str, Expr]:
         top_oil, heating, oil_flow = state
-        return {"hot_spot": top_oil + heating - oil_flow, "top_oil": top_oil}
+        return self._from_gradient(top_oil, heating - oil_flow)

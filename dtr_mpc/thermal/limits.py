@@ -1,5 +1,6 @@
-"""What a unit may not exceed, and the standard's presets for it."""
+"""What a unit may not exceed, and the standards' presets for it."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,31 +9,56 @@ from dtr_mpc.thermal.model import Figures, Size
 
 TemperatureLimit = Annotated[float, Field(ge=30, le=220)]
 
-_SIZES = ("small", "medium", "large")
-PRESETS: dict[str, dict[str, tuple[float | None, ...]]] = {  # IEC 60076-7:2005, by size
-    "normal": {"hot_spot_c": (120,) * 3, "top_oil_c": (105,) * 3, "current_pu": (1.5, 1.5, 1.3)},
-    "long-emergency": {"hot_spot_c": (140,) * 3, "top_oil_c": (115,) * 3, "current_pu": (1.8, 1.5, 1.3)},
-    "short-emergency": {"hot_spot_c": (None, 160, 160), "top_oil_c": (None, 115, 115), "current_pu": (2.0, 1.8, 1.5)},
+_NORMAL_PU = {"small": 1.5, "medium": 1.5, "large": 1.3}
+_LONG_PU = {"small": 1.8, "medium": 1.5, "large": 1.3}
+_SHORT_PU = {"small": 2.0, "medium": 1.8, "large": 1.5}
+_PRESETS = {  # hot spot, top oil and current. IEEE C57.91 gives the temperatures only, so its presets borrow the rest.
+    "normal": (120, 105, _NORMAL_PU),
+    "long-emergency": (140, 115, _LONG_PU),
+    "short-emergency": (160, 115, _SHORT_PU),
+    "ieee-normal": (120, 105, _NORMAL_PU),
+    "ieee-planned": (130, 110, _NORMAL_PU),
+    "ieee-long-emergency": (140, 110, _LONG_PU),
+    "ieee-short-emergency": (180, 110, _SHORT_PU),
 }
 
 
 class Limits(Figures):
     """Limits on temperature, current and loss of life. A temperature of None is not limited."""
 
-    loading: Literal["normal", "long-emergency", "short-emergency"]
+    loading: Literal[
+        "normal",
+        "long-emergency",
+        "short-emergency",
+        "ieee-normal",
+        "ieee-planned",
+        "ieee-long-emergency",
+        "ieee-short-emergency",
+    ]
     hot_spot_c: TemperatureLimit | None
     top_oil_c: TemperatureLimit | None
+    average_winding_c: TemperatureLimit | None = None
     current_pu: float = Field(ge=0.05, le=3)
+    target_life_years: float | None = Field(None, ge=0.1, le=1000)
     ageing_h_per_day: float = Field(ge=1e-3)
     carry_over_days: float = Field(ge=0, le=36500)
     min_rating_pu: float = Field(ge=0)
 
     @classmethod
-    def typical(cls, loading: object, size: Size) -> dict[str, Any]:
+    def typical(cls, given: Mapping[str, Any], size: Size, life_left_h: float) -> dict[str, Any]:
         """Defaults for the limits that a file leaves out."""
-        preset = PRESETS.get(str(loading), PRESETS["normal"])
-        by_size = {name: values[_SIZES.index(size)] for name, values in preset.items()}
-        return {"loading": "normal", **by_size, "ageing_h_per_day": 24, "carry_over_days": 0, "min_rating_pu": 0}
+        loading, years = str(given.get("loading")), given.get("target_life_years")
+        hot_spot_c, top_oil_c, current_pu = _PRESETS.get(loading, _PRESETS["normal"])
+        limited = (loading, size) != ("short-emergency", "small")
+        return {
+            "loading": "normal",
+            "hot_spot_c": hot_spot_c if limited else None,
+            "top_oil_c": top_oil_c if limited else None,
+            "current_pu": current_pu[size],
+            "ageing_h_per_day": life_left_h / (365 * years) if isinstance(years, int | float) and years else 24,
+            "carry_over_days": 0,
+            "min_rating_pu": 0,
+        }
 
     @model_validator(mode="after")
     def _floor_under_ceiling(self) -> Self:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -14,7 +14,9 @@ Size: TypeAlias = Literal["small", "medium", "large"]
 Rise = Annotated[float, Field(ge=1, le=150)]
 LossRatio = Annotated[float, Field(gt=0, le=1e4)]
 OilTimeConstant = Annotated[float, Field(ge=10, le=3000)]
-WindingTimeConstant = Annotated[float, Field(ge=0.5, le=120)]
+WindingTimeConstant = Annotated[float, Field(ge=1, le=120)]
+Exponent = Annotated[float, Field(ge=0.5, le=1.2)]
+RatedAmbient = Annotated[float, Field(ge=-20, le=60)]
 
 
 class Figures(BaseModel):
@@ -23,15 +25,32 @@ class Figures(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True, defer_build=True)
 
 
+class Nameplate(NamedTuple):
+    """What the typical figures depend on."""
+
+    rated_mva: float
+    cooling: Cooling
+    size: Size
+
+    @property
+    def family(self) -> str:
+        """The column of the IEC 60076-7 tables that the unit belongs to."""
+        return "distribution" if (self.cooling, self.size) == ("ONAN", "small") else self.cooling
+
+
 class Drive(NamedTuple):
     """What the equations take from outside."""
 
     load_pu: Expr
     ambient_c: Expr
+    energised: Expr
+    overexcited: Expr
+    blur_k: float
+    """How much to round a corner in the equations: hardly at all for the simulator, more for the optimiser."""
 
-    def loss(self, loss_ratio: float) -> Expr:
+    def loss(self, loss_ratio: float, resistance: Expr = 1) -> Expr:
         """The total loss, in per unit of the rated one."""
-        return (1 + loss_ratio * self.load_pu**2) / (1 + loss_ratio)
+        return (self.energised + loss_ratio * self.load_pu**2 * resistance) / (1 + loss_ratio)
 
 
 class ThermalModel(Figures):
@@ -39,9 +58,13 @@ class ThermalModel(Figures):
 
     model: str
 
+    GRADIENT: ClassVar[str]
+    """The figure that says how far the hot spot is above the oil. Few heat runs measure it."""
+    USUALLY_FITTED: ClassVar[tuple[str, ...]]
+
     @classmethod
     @abstractmethod
-    def typical(cls, cooling: Cooling, size: Size, given: Mapping[str, Any]) -> dict[str, Any]:
+    def typical(cls, plate: Nameplate, given: Mapping[str, Any]) -> dict[str, Any]:
         """Defaults for the figures that a file leaves out. They may depend on those that it gives."""
 
     @property
@@ -55,51 +78,18 @@ class ThermalModel(Figures):
 
     @abstractmethod
     def temperatures(self, state: Sequence[Expr], drive: Drive) -> dict[str, Expr]:
-        """`hot_spot`, and the other temperatures that the model has, in °C."""
+        """`hot_spot`, `average_winding`, and `top_oil` or `bottom_oil` or both, in °C."""
 
     @abstractmethod
     def scaled(self, oil: Expr, gradient: Expr) -> Self:
         """The model of a unit whose oil rise and gradient are these multiples of this one's."""
 
+    def cautious(self) -> Self:
+        """A model that is never cooler, and in which less load never means more heat. Linear lags need none."""
+        return self
 
-class TopOilModel(ThermalModel):
-    """The figures of an ordinary heat-run report, which several models share."""
-
-    top_oil_rise_k: Rise
-    hot_spot_gradient_k: Rise
-    loss_ratio: LossRatio
-    oil_time_constant_min: OilTimeConstant
-    winding_time_constant_min: WindingTimeConstant
-
-    @classmethod
-    def typical(cls, cooling: Cooling, size: Size, given: Mapping[str, Any]) -> dict[str, Any]:
-        return dict(zip(_COMMON_FIGURES, _TYPICAL[family(cooling, size)], strict=True))
-
-    def scaled(self, oil: Expr, gradient: Expr) -> Self:
-        return self.model_copy(
-            update={
-                "top_oil_rise_k": self.top_oil_rise_k * oil,
-                "hot_spot_gradient_k": self.hot_spot_gradient_k * gradient,
-            }
-        )
-
-
-def family(cooling: Cooling, size: Size) -> str:
-    """The column of the IEC 60076-7 tables that a unit belongs to."""
-    return "distribution" if (cooling, size) == ("ONAN", "small") else cooling
-
-
-_COMMON_FIGURES = (
-    "top_oil_rise_k",
-    "hot_spot_gradient_k",
-    "loss_ratio",
-    "oil_time_constant_min",
-    "winding_time_constant_min",
-)
-_TYPICAL = {  # IEC 60076-7:2005
-    "distribution": (55, 23, 5, 180, 4),
-    "ONAN": (52, 26, 6, 210, 10),
-    "ONAF": (52, 26, 6, 150, 7),
-    "OFAF": (56, 22, 6, 90, 7),
-    "ODAF": (49, 29, 6, 90, 7),
-}
+    def _times(self, **factors: Expr) -> Self:
+        figures = {
+            name: value * factor for name, factor in factors.items() if (value := getattr(self, name)) is not None
+        }
+        return self.model_copy(update=figures)

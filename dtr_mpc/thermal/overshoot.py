@@ -25,10 +25,10 @@ _CHUNK = 200_000  # numbers in a block of work, which bounds the memory of a lon
 class Overshoot:
     """The effect on the hot spot of each load held for one short cell of time, at each later cell."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self.simulator = simulator
+    def __init__(self, simulator: Simulator, cooling_out: int) -> None:
+        self.simulator, self.cooling_out = simulator, cooling_out
         dynamics = simulator.dynamics
-        lags = dynamics.time_constants_min
+        lags = dynamics.time_constants_min[-1 - cooling_out]
         self.cells = math.ceil(4 * simulator.step_min / lags.min())
         self.cell_min = simulator.step_min / self.cells
         self.loads = np.linspace(0, dynamics.unit.limits.current_pu, _LOADS)
@@ -43,7 +43,9 @@ class Overshoot:
 
     def _tabulate(self, oil_factor: float, gradient_factor: float) -> tuple[Array, float, Array]:
         """Effect by load and age; the highest rating that a lesser load beats; the lesser loads worth trying."""
-        usual = conditions(np.zeros(_LOADS), oil_factor=oil_factor, gradient_factor=gradient_factor)
+        usual = conditions(
+            np.zeros(_LOADS), cooling_out=self.cooling_out, oil_factor=oil_factor, gradient_factor=gradient_factor
+        )
         states = np.zeros((_LOADS, self.simulator.dynamics.size))
         effect = evaluate(self._pull, states, self.loads, usual)[0] @ self._fading
         worst = np.maximum.accumulate(effect)

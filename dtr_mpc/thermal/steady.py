@@ -7,11 +7,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dtr_mpc.thermal.conditions import USUAL, Conditions
+from dtr_mpc.thermal.conditions import USUAL, Conditions, changed
 from dtr_mpc.thermal.dynamics import dynamics_of
 from dtr_mpc.thermal.simulator import side_by_side
 from dtr_mpc.thermal.symbolic import Array, evaluate
-from dtr_mpc.thermal.unit import Unit
+from dtr_mpc.thermal.unit import Thermostat, Unit
 
 _HALVINGS = 22
 
@@ -22,33 +22,57 @@ class Continuous(NamedTuple):
     rating_pu: Array
     limited_by: NDArray[np.str_]
     settled_c: dict[str, Array]
+    cooling_out: Array
+    """The stages that do not run there: out of service, or left off by a thermostat."""
 
 
-def temperatures_at(unit: Unit, state: Array, load_pu: float, record: Conditions) -> dict[str, float]:
-    """The temperatures of one state."""
+def settle(unit: Unit, load_pu: float, record: Conditions, oil_c: float | None = None) -> Array:
+    """The state after a long time at this load, with the oil then moved to `oil_c` if that is given.
+
+    Fans that a thermostat could have left off are off: that is the hotter start.
+    """
     dynamics = dynamics_of(unit)
-    (values,) = evaluate(dynamics.temperatures, state, load_pu, record)
-    return dict(zip(dynamics.names, values[0].tolist(), strict=True))
 
+    def temperatures_c(state: Array, record: Conditions) -> dict[str, float]:
+        return dict(zip(dynamics.names, evaluate(dynamics.temperatures, state, load_pu, record)[0][0], strict=True))
 
-def settle(unit: Unit, load_pu: float, record: Conditions, top_oil_c: float | None = None) -> Array:
-    """The state after a long time at this load, with the oil then moved to `top_oil_c` if that is given."""
-    dynamics = dynamics_of(unit)
-    state: Array = evaluate(dynamics.settled, load_pu, record)[0][0]
-    if top_oil_c is None:
-        return state
-    return state + dynamics.oil_direction * (top_oil_c - temperatures_at(unit, state, load_pu, record)["top_oil"])
+    for stage, thermostat, running in _stages(unit, record):  # noqa: B007
+        state: Array = evaluate(dynamics.settled, load_pu, running)[0][0]
+        if thermostat is None or temperatures_c(state, running)[thermostat.sensor] < thermostat.on_c:
+            break
+    if oil_c is not None:
+        warmer = dynamics.oil_direction
+        for _ in range(12):  # Newton's method, as the oil need not be a state
+            now_c, nudged_c = (temperatures_c(state + by * warmer, running)[dynamics.oil] for by in (0, 0.01))
+            state = state + warmer * (oil_c - now_c) * 0.01 / (nudged_c - now_c)
+    return np.append(state, stage) if unit.has_thermostat else state
 
 
 def continuous(unit: Unit, conditions: Conditions, ageing_rate: ArrayLike | None = None) -> Continuous:
     """The steady load that just keeps every limit, and `ageing_rate` or else the daily allowance."""
-    count = len(conditions)
+    count, names = len(conditions), dynamics_of(unit).names
     rate = np.broadcast_to(unit.limits.ageing_h_per_day / 24 if ageing_rate is None else ageing_rate, count)
-    rating, excess, settled = evaluate(side_by_side(_bisection(unit), count), conditions, rate)
-    at_current = rating[:, 0] >= unit.limits.current_pu
-    nearest = np.array(["ageing", *unit.temperature_limits_c])[excess.argmax(axis=1)]
-    settled_c = dict(zip(dynamics_of(unit).names, settled.T, strict=True))
-    return Continuous(rating[:, 0], np.where(at_current, "current", nearest), settled_c)
+    chosen: list[Array] = []
+    for _, thermostat, running in reversed(_stages(unit, conditions)):
+        found = [*evaluate(side_by_side(_bisection(unit), count), running, rate), running["cooling_out"][:, None]]
+        if thermostat:  # this stage stands where its own rating does not start the next
+            stays = found[2][:, [names.index(thermostat.sensor)]] < thermostat.on_c
+            found = [np.where(stays, own, higher) for own, higher in zip(found, chosen, strict=True)]
+        chosen = found
+    rating, excess, settled, cooling_out = chosen
+    nearest = np.array(["ageing", *unit.temperature_limits_c], dtype="U16")[excess.argmax(axis=1)]
+    nearest[rating[:, 0] >= unit.limits.current_pu] = "current"
+    return Continuous(rating[:, 0], nearest, dict(zip(names, settled.T, strict=True)), cooling_out[:, 0])
+
+
+def _stages(unit: Unit, conditions: Conditions) -> list[tuple[int, Thermostat | None, Conditions]]:
+    """Each stage that the unit can rest in, with its thermostat and the conditions that make it run."""
+    top = len(unit.stages) - 1
+    return [
+        (number, stage.thermostat, changed(conditions, cooling_out=np.maximum(conditions["cooling_out"], top - number)))
+        for number, stage in enumerate(unit.stages)
+        if stage.thermostat or number == top
+    ]
 
 
 @lru_cache(maxsize=32)

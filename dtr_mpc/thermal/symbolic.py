@@ -18,6 +18,16 @@ def power(base: Expr, exponent: float, blur: float = 1e-5) -> Expr:
     return (base**2 + blur**2) ** (exponent / 2)
 
 
+def signed_power(difference: Expr, exponent: float, blur: float = 1e-4) -> Expr:
+    """A power that keeps the sign, so that heat flows back when the ambient is above the oil."""
+    return difference if exponent == 1 else difference * power(difference, exponent - 1, blur)
+
+
+def soft_max(first: Expr, second: Expr, blur: float) -> Expr:
+    """The greater of two, with the corner rounded. It is at most `blur / 2` too high."""
+    return (first + second + ca.sqrt((first - second) ** 2 + blur**2)) / 2
+
+
 def function(name: str, inputs: list[Expr], outputs: list[Expr]) -> ca.Function:
     """A CasADi function with dense outputs that computes no subexpression twice."""
     return ca.Function(name, inputs, [ca.densify(ca.SX(out)) for out in outputs], {"cse": True})

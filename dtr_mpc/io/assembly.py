@@ -1,0 +1,189 @@
+"""From the keys of a transformer file to a unit: the user's figures, merged once with the typical ones."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.derived import derived, overlaid, time_constants
+from dtr_mpc.io.validation import ModelT, validated
+from dtr_mpc.thermal.ageing import Insulation
+from dtr_mpc.thermal.catalogue import MODELS
+from dtr_mpc.thermal.enclosure import Enclosure
+from dtr_mpc.thermal.limits import Limits, TemperatureLimit
+from dtr_mpc.thermal.model import Cooling, Figures, Nameplate, Size, ThermalModel
+from dtr_mpc.thermal.top_oil import TopOilModel
+from dtr_mpc.thermal.unit import CoolingStage, Thermostat, Unit
+
+FORMAT = 1
+
+_COOLING: dict[Cooling, tuple[str, ...]] = {
+    "ONAN": ("ONAN", "OA"),
+    "ONAF": ("ONAF", "FA", "ONWF", "OW"),
+    "OFAF": ("OFAF", "FOA", "OF", "OFAN", "OFWF", "FOW"),
+    "ODAF": ("ODAF", "OD", "ODAN", "ODWF"),
+}
+_FAMILIES = {spelling: family for family, spellings in _COOLING.items() for spelling in spellings}
+_CAUTIOUS_FACTOR = 1.6
+
+Table = Annotated[dict[str, Any], Field(default_factory=dict)]
+
+
+class _Rating(Figures):
+    rated_mva: float = Field(ge=0.001, le=3000)
+    cooling: str
+    thermal: Table
+
+
+class Header(_Rating):
+    format: int = FORMAT
+    name: str | None = None
+    rated_current_a: float | None = Field(None, gt=0)
+    size: Size = "medium"
+    insulation: Table
+    limits: Table
+    stages: Annotated[dict[str, dict[str, Any]], Field(default_factory=dict)]
+    masses: Table
+    enclosure: Table
+
+
+class _LowerStage(_Rating):
+    thermostat: bool
+    sensor: Literal["average_winding", "hot_spot", "top_oil", "bottom_oil"] = "average_winding"
+    on_c: TemperatureLimit | None = None
+    off_c: float | None = Field(None, ge=0, le=220)
+
+
+class Assembly:
+    """A unit, with the defaults that went into it and what its user should be warned of."""
+
+    def __init__(self, figures: Mapping[str, Any]) -> None:
+        self.assumed: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.models: dict[str, ThermalModel] = {}
+        """By the name of their table."""
+        if figures.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"format is {figures['format']!r}, and this version reads format {FORMAT}. "
+                "If a newer dtr-mpc wrote the file, upgrade."
+            )
+        header = self.header = validated(Header, figures)
+        self._size = header.size
+        if "size" not in figures:
+            self._size = "small" if header.rated_mva <= 2.5 else "medium" if header.rated_mva <= 100 else "large"
+            self.assumed["size"] = self._size
+
+        top = CoolingStage(self._thermal("", header, header.masses))
+        lower = sorted(
+            (self._stage(name, table) for name, table in header.stages.items()), key=lambda stage: stage.rating_pu
+        )
+        insulation = self._merged("insulation", Insulation, header.insulation, Insulation.typical(header.insulation))
+        self.unit = Unit((*lower, top), insulation, self._limits(insulation), self._enclosure_k())
+        self._check_sensors()
+        self._warn()
+
+    def _merged(
+        self, table: str, kind: type[ModelT], given: Mapping[str, Any], typical: dict[str, Any], **fixed: Any
+    ) -> ModelT:
+        """`fixed` figures come from elsewhere in the file, for the kinds that need them."""
+        for key in fixed.keys() & given.keys():
+            raise InputError(f"{key} does not belong in [{table}]. Move it above that table.")
+        self.assumed |= {f"{table}.{key}": value for key, value in typical.items() if key not in given}
+        needed = {key: value for key, value in fixed.items() if key in kind.model_fields}
+        return validated(kind, {**typical, **given, **needed}, f"{table}.")
+
+    def _thermal(self, prefix: str, rating: _Rating, masses: Mapping[str, Any]) -> ThermalModel:
+        if rating.cooling.upper() not in _FAMILIES:
+            raise InputError(
+                f"{prefix}cooling cannot be {rating.cooling!r}. {suggest(rating.cooling.upper(), _FAMILIES)}"
+            )
+        table, plate = f"{prefix}thermal", Nameplate(rating.rated_mva, _FAMILIES[rating.cooling.upper()], self._size)
+        name = str(rating.thermal.get("model", "iec"))
+        if name not in MODELS:
+            raise InputError(f"{table}.model cannot be {name!r}. {suggest(name, MODELS)}")
+        kind = MODELS[name]
+        given, implied = derived(table, kind, plate, rating.thermal)
+        for key in given.keys() - kind.model_fields.keys():
+            if owners := [other for other, each in MODELS.items() if key in each.model_fields]:
+                raise InputError(f"{table}.{key} is a figure of {' and '.join(owners)}, not of {name}. Remove it.")
+        typical = {"model": name} | kind.typical(plate, given) | implied
+        typical |= time_constants(masses, rating.thermal, typical | given)
+        self.models[table] = self._merged(table, kind, given, typical, rated_mva=plate.rated_mva, cooling=plate.cooling)
+        return self.models[table]
+
+    def _stage(self, name: str, table: Mapping[str, Any]) -> CoolingStage:
+        """A lower stage. It takes the figures of [thermal] unless it has its own."""
+        prefix, header = f"stages.{name}.", self.header
+        stage = validated(
+            _LowerStage, {"cooling": name, "thermostat": "on_c" in table or "off_c" in table, **table}, prefix
+        )
+        if stage.rated_mva >= header.rated_mva:
+            raise InputError(f"{prefix}rated_mva is not under rated_mva. List only the stages below the highest.")
+        thermal = self._thermal(
+            prefix, stage.model_copy(update={"thermal": overlaid(header.thermal, stage.thermal)}), {}
+        )
+        top = self.models["thermal"]
+        if (thermal.model, thermal.states) != (top.model, top.states):
+            raise InputError(f"{prefix}thermal changes the model or its states. A stage may change only figures.")
+        if not stage.thermostat:
+            return CoolingStage(thermal, stage.rated_mva / header.rated_mva)
+        if stage.on_c is None or stage.off_c is None or stage.off_c > stage.on_c - 2:
+            raise InputError(
+                f"{prefix}on_c and off_c are both needed for a thermostat, with off_c at least 2 K the lower."
+            )
+        if "sensor" not in table:
+            self.assumed[f"{prefix}sensor"] = stage.sensor
+        return CoolingStage(
+            thermal, stage.rated_mva / header.rated_mva, Thermostat(stage.sensor, stage.on_c, stage.off_c)
+        )
+
+    def _limits(self, insulation: Insulation) -> Limits:
+        given, life_left_h = self.header.limits, insulation.normal_life_h - insulation.life_used_h
+        if "target_life_years" in given and "ageing_h_per_day" in given:
+            raise InputError("limits has both ageing_h_per_day and target_life_years. Keep one.")
+        if "target_life_years" in given and life_left_h <= 0:
+            raise InputError(
+                "insulation.life_used_h leaves no life for target_life_years. Give ageing_h_per_day instead."
+            )
+        return self._merged("limits", Limits, given, Limits.typical(given, self._size, life_left_h))
+
+    def _enclosure_k(self) -> float:
+        if not self.header.enclosure:
+            return 0.0
+        enclosure = self._merged("enclosure", Enclosure, self.header.enclosure, {}, rated_mva=self.header.rated_mva)
+        if enclosure.added_k is None:
+            self.assumed["enclosure.added_k"] = enclosure.correction_k()
+        return enclosure.correction_k()
+
+    def _check_sensors(self) -> None:
+        names = self.unit.temperature_names
+        for stage in self.unit.stages:
+            if stage.thermostat and stage.thermostat.sensor not in names:
+                raise InputError(
+                    f"A thermostat reads {stage.thermostat.sensor}, which the model lacks. Choose from {', '.join(names)}."
+                )
+
+    def _warn(self) -> None:
+        unit, thermal, insulation = self.unit, self.unit.thermal, self.unit.insulation
+        if f"thermal.{thermal.GRADIENT}" in self.assumed:
+            margin = "If in doubt, give a higher one."
+            if isinstance(thermal, TopOilModel) and thermal.hot_spot_factor < _CAUTIOUS_FACTOR:
+                added_k = thermal.hot_spot_gradient_k * (_CAUTIOUS_FACTOR / thermal.hot_spot_factor - 1)
+                margin = f"For a margin, set thermal.hot_spot_factor={_CAUTIOUS_FACTOR}: it adds {added_k:.0f} K at rated load."
+            self.warnings.append(f"thermal.{thermal.GRADIENT} is assumed, not tested. {margin}")
+        if "top_oil" not in unit.temperature_names and unit.limits.top_oil_c is not None:
+            self.warnings.append(
+                "The top-oil limit is not applied: the model has no top oil. Give thermal.top_oil_rise_k."
+            )
+        if unit.bubbles_first:
+            self.warnings.append(
+                f"Paper with {insulation.water_percent:g} % of water bubbles near {insulation.bubbling_c:.1f} °C, "
+                f"so the hot spot is limited to {unit.temperature_limits_c['hot_spot']:.1f} °C."
+            )
+        if insulation.paper == "kraft" and insulation.condition:
+            self.warnings.append(
+                "The ageing constants for kraft paper by condition have not been checked against a source."
+            )
+        if (insulation.water_percent or 0) > 3.5:
+            self.warnings.append("The ageing laws end at 3.5 % of water. Wetter paper ages faster than is shown.")

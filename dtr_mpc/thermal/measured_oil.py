@@ -1,0 +1,55 @@
+"""The hot spot from measured oil: the model's oil is made to follow the readings, and runs free in their gaps."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from dtr_mpc.thermal.conditions import OIL_PUSH, USUAL, Conditions
+from dtr_mpc.thermal.simulator import Simulator, Trace, chained
+from dtr_mpc.thermal.symbolic import Array, evaluate
+
+POSSIBLE_C = (-60.0, 250.0)
+_SPIKE_K = 15.0
+
+
+def wild(readings_c: Array, modelled_c: Array) -> NDArray[np.bool_]:
+    """Readings that are impossible, or that leave the model alone: far from both neighbours, the same way."""
+    flagged = (readings_c < POSSIBLE_C[0]) | (readings_c > POSSIBLE_C[1])
+    known = np.flatnonzero(~np.isnan(readings_c) & ~flagged)
+    if len(known) > 2:
+        miss_k = np.pad((readings_c - modelled_c)[known], 1, mode="reflect")
+        left, right = miss_k[1:-1] - miss_k[:-2], miss_k[1:-1] - miss_k[2:]
+        spike = (left * right > 0) & (np.minimum(np.abs(left), np.abs(right)) > _SPIKE_K)
+        spike[[0, -1]] &= ~spike[[1, -2]]  # an end has one neighbour, which may itself be the spike
+        flagged[known] = spike
+    return np.asarray(flagged)
+
+
+def follow(
+    simulator: Simulator, state: Array, load_pu: Array, conditions: Conditions, sensor: str, readings_c: Array
+) -> Trace:
+    """The trace whose `sensor` ends each interval at its reading, where there is one."""
+    known = ~np.isnan(readings_c)
+    following = chained(_following(simulator, sensor), len(load_pu))
+    return simulator.trace(evaluate(following, state, load_pu, conditions, np.nan_to_num(readings_c), known))
+
+
+@lru_cache(maxsize=8)
+def _following(simulator: Simulator, sensor: str) -> ca.Function:
+    """An interval with the even push on the oil that meets the reading, found by the chord method."""
+    state, load = ca.MX.sym("state", simulator.interval.size1_in(0)), ca.MX.sym("load")
+    record, reading, known = ca.MX.sym("record", len(USUAL)), ca.MX.sym("reading"), ca.MX.sym("known")
+    row, pushing = simulator.dynamics.names.index(sensor), ca.DM.eye(len(USUAL))[:, OIL_PUSH]
+
+    def miss(push: ca.MX | float) -> ca.MX:
+        return reading - simulator.interval(state, load, record + pushing * push)[1][row]
+
+    free, nudge = miss(0), 1 / simulator.step_min
+    per_k = known * nudge / ca.fmax(free - miss(nudge), 0.01)
+    push = free * per_k
+    for _ in range(2):
+        push += miss(push) * per_k
+    outputs = simulator.interval(state, load, record + pushing * push)
+    return ca.Function("following", [state, load, record, reading, known], outputs)
