@@ -16,7 +16,7 @@ with warnings.catch_warnings():
     import do_mpc
 
 LAGS_MIN = np.array([75.0, 14.0, 75.0])
-FORECAST_ERROR, HEADROOM = 0.03, 4e-3
+FORECAST_ERROR, HEADROOM = 0.03, 6e-3
 
 
 def settled(load_pu: ca.SX | float, ambient_c: ca.SX | float) -> ca.SX:
@@ -54,7 +54,7 @@ class Peer:
         over = [middle_hot - 120, end_hot - end_limit, end[0] - oil_limit, same_day * spent + ageing_h - budget]
         model.set_rhs("state", end)
         model.set_rhs("spent", same_day * spent + ageing_h)
-        model.set_expression("cost", -served - HEADROOM * ca.log(rating + 0.1))
+        model.set_expression("cost", -served - HEADROOM * (rating - rating**2 / 7))
         model.set_expression("over", ca.vertcat(*over))
         model.setup()
 

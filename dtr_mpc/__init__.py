@@ -7,6 +7,7 @@ from dtr_mpc.errors import InputError
 
 if TYPE_CHECKING:
     from dtr_mpc.api.backtest import backtest
+    from dtr_mpc.api.calibrate import Calibration, calibrate
     from dtr_mpc.api.rate import Controller, rate
     from dtr_mpc.api.results import Result, Schedule
     from dtr_mpc.api.simulate import simulate
@@ -14,12 +15,14 @@ if TYPE_CHECKING:
     from dtr_mpc.io.transformer import Transformer
 
 __all__ = [
+    "Calibration",
     "Controller",
     "InputError",
     "Result",
     "Schedule",
     "Transformer",
     "backtest",
+    "calibrate",
     "rate",
     "read_series",
     "simulate",
@@ -27,11 +30,13 @@ __all__ = [
 
 # Names load on first use, so that `dtr-mpc --help` does not wait for CasADi and pandas.
 _HOMES = {
+    "Calibration": "api.calibrate",
     "Controller": "api.rate",
     "Result": "api.results",
     "Schedule": "api.results",
     "Transformer": "io.transformer",
     "backtest": "api.backtest",
+    "calibrate": "api.calibrate",
     "rate": "api.rate",
     "read_series": "io.series",
     "simulate": "api.simulate",

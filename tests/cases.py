@@ -1,5 +1,7 @@
 """Synthetic series, and Hypothesis strategies for units and forecasts."""
 
+import tomllib
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,12 @@ from hypothesis import strategies as st
 
 import dtr_mpc as dtr
 
+
+def with_model(model, cooling, **figures):
+    return {"rated_mva": 40, "cooling": cooling, "thermal": {"model": model, **figures}}
+
+
+ANNEX_G = tomllib.loads((Path(__file__).parents[1] / "models" / "annex-g-52mva.toml").read_text())
 UNITS = {
     "distribution": {"rated_mva": 0.63, "cooling": "ONAN"},
     "ONAN": {"rated_mva": 15, "cooling": "ONAN"},
@@ -18,8 +26,25 @@ UNITS = {
     "OFAF-restricted": {"rated_mva": 90, "cooling": "OFAF", "thermal": {"restricted_flow": True}},
     "ONAN-restricted": {"rated_mva": 15, "cooling": "ONAN", "thermal": {"restricted_flow": True}},
     "ONAF-restricted": {"rated_mva": 40, "cooling": "ONAF", "thermal": {"restricted_flow": True}},
+    "thermostat": {"rated_mva": 21, "cooling": "ONAF", "stages": {"ONAN": {"rated_mva": 15, "on_c": 75, "off_c": 50}}},
+    "clause7": with_model("ieee-clause7", "ONAF"),
+    "iec354": with_model("ieee-clause7", "ODAF", winding_time_constant_min=0, resistance_correction=True),
+    "popescu": with_model(
+        "ieee-clause7",
+        "ONAN",
+        ambient_lag=True,
+        variable_time_constant=True,
+        resistance_correction=True,
+        eddy_loss_ratio=0.05,
+    ),
+    "swift": with_model("swift", "ONAN", resistance_correction=True, eddy_loss_ratio=0.1),
+    "susa": with_model("susa", "OFAF"),
+    "agboza": with_model("agboza", "ONAF"),
+    "annex-g": ANNEX_G,
+    "annex-g-OFAF": ANNEX_G | {"cooling": "OFAF"},
+    "annex-g-ODAF": ANNEX_G | {"cooling": "ODAF"},
 }
-HOTTER_AFTER_REST = {"ONAN-restricted", "ONAF-restricted"}
+HOTTER_AFTER_REST = {"ONAN-restricted", "ONAF-restricted", "thermostat"}
 """The units for which less load can mean more heat."""
 
 
@@ -52,6 +77,8 @@ def random_case(unit, seed, most_intervals=32):
             "limits.ageing_h_per_day": rng.choice([6, 24, 24, 100, 3000]),
         }
     )
+    if rng.random() < 0.2 and transformer.thermal.model != "agboza":
+        transformer = transformer.replace({"limits.average_winding_c": 100})
     step_min, count = int(rng.choice([5, 15, 30, 60, 60])), int(rng.integers(12, most_intervals + 1))
     hours = np.arange(count) * step_min / 60
     ambient = rng.uniform(-15, 33) + rng.uniform(0, 7) * np.sin(hours / 24 * 2 * np.pi + rng.uniform(0, 6))

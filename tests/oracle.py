@@ -4,32 +4,60 @@ import casadi as ca
 import equations
 import numpy as np
 import pandas as pd
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import brentq, minimize
 from scipy.stats import norm
 
 
 class Plant:
-    """A transformer under SciPy's LSODA."""
+    """A transformer under SciPy's LSODA. A unit of two stages has its fans' thermostat as an event."""
 
     def __init__(self, transformer):
         self.transformer = transformer
         self.evaluate, self.guess = equations.of(transformer.thermal)
+        lower = transformer.unit.stages[0]
+        self.thermostat = lower.thermostat
+        without_fans = equations.of(lower.thermal)[0]
+        self.by_fans = {
+            True: self.evaluate,
+            False: lambda state, load, ambient: without_fans(state, load / lower.rating_pu, ambient),
+        }
 
-    def integrate(self, state, load, ambient, minutes):
-        """The state at each of `minutes`, with the life spent in hours as a last column."""
+    def rates(self, _, y, load, ambient, fans):
+        rates, temperatures = self.by_fans[fans](y[:-1].tolist(), load, ambient)
+        return [*rates, equations.ageing_rate(self.transformer.insulation, temperatures["hot_spot"]) / 60]
 
-        def rates(y, _):
-            rates, temperatures = self.evaluate(y[:-1].tolist(), load, ambient)
-            return [*rates, equations.ageing_rate(self.transformer.insulation, temperatures["hot_spot"]) / 60]
+    def integrate(self, state, fans, load, ambient, minutes):
+        """The states every quarter minute or so, with the life spent in hours as a last column, and the fans."""
+        instants, y = np.linspace(0, minutes, int(minutes * 4) + 2), np.array([*state, 0])
+        if self.thermostat is None:
+            return odeint(self.rates, y, instants, (load, ambient, True), rtol=1e-7, atol=1e-7, tfirst=True), True
 
-        return odeint(rates, [*state, 0], minutes, rtol=1e-8, atol=1e-8, mxstep=20000)
+        def switch(_, y, load, ambient, fans):
+            sensor_c = self.evaluate(y[:-1], load, ambient)[1][self.thermostat.sensor]
+            return sensor_c - self.thermostat.off_c if fans else self.thermostat.on_c - sensor_c
+
+        switch.terminal = True
+        now, path = 0, []
+        fans ^= bool(switch(0, y, load, ambient, fans) < 0)
+        while now < minutes:
+            arguments = {"args": (load, ambient, fans), "rtol": 1e-7, "atol": 1e-7}
+            part = solve_ivp(self.rates, (now, minutes), y, "LSODA", dense_output=True, events=switch, **arguments)
+            path.append(part.sol([now, *instants[(instants > now) & (instants < part.t[-1])], part.t[-1]]).T)
+            now, y, fans = part.t[-1], part.y[:, -1], fans ^ (part.status == 1)
+        return np.vstack(path), fans
 
     def settle(self, load, ambient):
-        return self.integrate(self.guess, load, ambient, [0, 30000])[-1, :-1]
+        """The state and the fans, which are off if they can be."""
+        for fans in (False, True) if self.thermostat else (True,):
+            arguments = {"args": (load, ambient, fans), "rtol": 1e-9, "atol": 1e-9, "mxstep": 50000, "tfirst": True}
+            state = odeint(self.rates, [*self.guess, 0], [0, 30000], **arguments)[-1, :-1]
+            if fans or self.evaluate(state, load, ambient)[1][self.thermostat.sensor] < self.thermostat.on_c:
+                return state, fans
+        raise AssertionError
 
     def settled_c(self, load, ambient):
-        return self.evaluate(self.settle(load, ambient), load, ambient)[1]
+        return self.evaluate(self.settle(load, ambient)[0], load, ambient)[1]
 
     def limits_c(self):
         limits = self.transformer.limits
@@ -47,15 +75,15 @@ class Plant:
 
         return limits.current_pu if excess(limits.current_pu) < 0 else brentq(excess, 0, limits.current_pu, xtol=1e-7)
 
-    def run(self, state, series, load):
+    def run(self, start, series, load):
         """Each interval's peaks, ends and ageing. `load` may have several equal parts for each interval."""
         load = np.reshape(load, (len(series), -1))
         part = (series.index[1] - series.index[0]) / pd.Timedelta("1min") / load.shape[1]
-        minutes, rows = np.linspace(0, part, int(part * 4) + 2), []
+        (state, fans), rows = start, []
         for parts, ambient in zip(load.tolist(), series.ambient_c.tolist(), strict=True):
             row = {"ageing_h": 0}
             for value in parts:
-                path = self.integrate(state, value, ambient, minutes)
+                path, fans = self.integrate(state, fans, value, ambient, part)
                 state = path[-1, :-1]
                 row["ageing_h"] += path[-1, -1]
                 for name, values in self.evaluate(path[:, :-1].T, value, ambient)[1].items():
@@ -90,10 +118,13 @@ def worth(series, ratings, error):
 
 
 def best_worth(transformer, series, initial_load, error, spent_h=None):
-    """The optimum by single shooting: Runge-Kutta steps of 1.5 min at most, with a constraint at every one."""
+    """The optimum by single shooting: Runge-Kutta steps of 1.5 min at most, with a constraint at every one.
+
+    Any fans run throughout.
+    """
     plant, count = Plant(transformer), len(series)
     step_min = (series.index[1] - series.index[0]) / pd.Timedelta("1min")
-    start = plant.settle(initial_load, series.ambient_c.iloc[0])
+    start, _ = plant.settle(initial_load, series.ambient_c.iloc[0])
     y, load, ambient = ca.SX.sym("y", len(start) + 1), ca.SX.sym("load"), ca.SX.sym("ambient")
     rates, temperatures = plant.evaluate(ca.vertsplit(y[:-1]), load, ambient)
     ageing = equations.ageing_rate(transformer.insulation, temperatures["hot_spot"]) / 60

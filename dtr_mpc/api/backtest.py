@@ -19,6 +19,7 @@ from dtr_mpc.control.case import Case
 from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.observer import Estimate
 from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.columns import READINGS
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.thermal.conditions import changed
 from dtr_mpc.thermal.dynamics import dynamics_of
@@ -55,7 +56,7 @@ def backtest(
     options = Options(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k, forecast_error)
     inputs = Inputs(as_transformer(transformer), series)
     inputs.required_load_pu()
-    inputs.ignore_readings("a backtest reads its own plant")
+    inputs.ignore(READINGS, "a backtest reads its own plant")
     model = inputs.transformer.unit
     true_unit = model if plant is None else _true_unit(inputs.transformer, as_transformer(plant))
     sensors = _sensors(model, true_unit, measure, has_plant=plant is not None)
@@ -140,7 +141,18 @@ def _comparison(results: dict[str, Result]) -> Result:
             "excesses": len(summary["excesses"]),
             **{key: summary[key] for key in ("failed_solves", "fallbacks")},
         }
-    shared = ("transformer", "model", "start", "intervals", "step_min", "assumed", "warnings")
+    shared = (
+        "transformer",
+        "model",
+        "start",
+        "intervals",
+        "step_min",
+        "horizon_h",
+        "forecast_error",
+        "measured",
+        "assumed",
+        "warnings",
+    )
     summary = {key: results["mpc"].summary[key] for key in shared}
     summary["policies"] = {policy: result.summary for policy, result in results.items()}
     return Result(pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy"), summary)

@@ -1,6 +1,7 @@
 """From a transformer and a DataFrame to the arrays that the core works on."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api.options import Options
+from dtr_mpc.control.bounds import RESOLUTION_PU
 from dtr_mpc.control.ledger import Ledger
 from dtr_mpc.control.outlook import Outlook
 from dtr_mpc.errors import InputError
@@ -95,9 +97,10 @@ class Inputs:
             )
         return load_pu
 
-    def ignore_readings(self, reason: str) -> None:
-        if present := [name for name in columns.READINGS if name in self.series.columns]:
-            self.notes.warnings.append(f"The readings in {', '.join(present)} are not used: {reason}.")
+    def ignore(self, names: Sequence[str], reason: str) -> None:
+        """Warn of known columns that this calculation has no use for."""
+        if present := [name for name in names if name in self.series.columns]:
+            self.notes.warnings.append(f"No use is made of {', '.join(present)}: {reason}.")
 
     def _conditions(self) -> Conditions:
         statuses = {name: self.column(name, np.nan) for name in columns.STATUSES if name in self.series.columns}
@@ -157,7 +160,7 @@ def settled_load_pu(unit: Unit, outlook: Outlook, options: Options, notes: Notes
         return abs(options.initial_load_pu)
     load_pu = float(outlook.demand_pu[0]) if outlook.conditions["energised"][0] else 0.0
     if within_rating and load_pu > (steady_pu := float(continuous(unit, outlook.conditions[:1]).rating_pu[0])):
-        if np.isfinite(load_pu):
+        if steady_pu + RESOLUTION_PU < load_pu < np.inf:
             notes.warnings.append(
                 f"The first load, {load_pu:.4g} pu, is above the continuous rating, so the unit starts settled at "
                 f"that rating, {steady_pu:.4g} pu. If it is hotter, give its initial load or top oil."

@@ -11,6 +11,7 @@ from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.observer import Estimate
 from dtr_mpc.control.outlook import Outlook
 from dtr_mpc.errors import InputError
+from dtr_mpc.io.columns import FORECASTS, READINGS
 from dtr_mpc.thermal.dynamics import dynamics_of
 from dtr_mpc.thermal.simulator import Trace
 
@@ -65,6 +66,7 @@ class Controller:
         self._horizon: RecedingHorizon | None = None
         self._time: pd.Timestamp | None = None
         self._step: pd.Timedelta | None = None
+        self._doubts: list[str] = []
 
     @property
     def time(self) -> pd.Timestamp | None:
@@ -79,9 +81,12 @@ class Controller:
                 f"{inputs.source}: it covers {len(inputs.index) * inputs.step / pd.Timedelta(days=1):.4g} days, and a "
                 "plan takes ten at most. Cut it, or run a backtest over it."
             )
-        inputs.ignore_readings("a forecast has none; give them to Controller.observe")
+        inputs.ignore(READINGS, "a forecast has no measurements. To start from one, give the initial top oil")
+        inputs.ignore(FORECASTS, "a plan takes its forecast from the load and ambient columns")
         outlook = hedged(inputs.outlook, self._options)
-        plan = self._horizon_at(inputs, outlook, within_rating=True).plan(outlook)
+        horizon = self._horizon_at(inputs, outlook, within_rating=True)
+        plan = horizon.plan(outlook)
+        inputs.notes.warnings += self._doubts
 
         found = plan.found
         if found.failed:
@@ -93,6 +98,8 @@ class Controller:
             "solver": found.solver,
             "forecast_error": self._options.forecast_error,
             "ambient_margin_k": self._options.ambient_margin_k,
+            "oil_factor": float(horizon.estimate.mean[-2]),
+            "gradient_factor": float(horizon.estimate.mean[-1]),
             **energy_summary(inputs, plan.ratings_pu),
             "marginal_value_of_life": None if found.life_value is None else float(found.life_value[0]),
         }
@@ -115,7 +122,8 @@ class Controller:
                 outlook[now : now + 1], outlook.demand_pu[now], {name: values[now] for name, values in readings.items()}
             )
             traces.append(seen.trace)
-            inputs.notes.warnings += [set_aside(name, inputs.index[now]) for name in seen.set_aside]
+            self._doubts = [set_aside(name, inputs.index[now]) for name in seen.set_aside]
+            inputs.notes.warnings += self._doubts
         self._time = inputs.index[-1] + inputs.step
         trace = Trace.joined(traces)
         summary = what_happened(inputs, {}, trace, outlook.demand_pu, ledger)

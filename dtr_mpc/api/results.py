@@ -62,6 +62,17 @@ def energy_summary(inputs: Inputs, rating_pu: Array) -> dict[str, Any]:
     return summary | {"curtailed_pu_h": float(np.maximum(demand_pu - rating_pu, 0).sum() * hours)}
 
 
+def heading(inputs: Inputs) -> dict[str, Any]:
+    """What was run."""
+    return {
+        "transformer": inputs.transformer.name,
+        "model": inputs.transformer.thermal.model,
+        "start": inputs.index[0].isoformat(),
+        "intervals": len(inputs.index),
+        "step_min": inputs.outlook.step_min,
+    }
+
+
 def summary_of(
     inputs: Inputs, own: dict[str, Any], trace: Trace, budgets_h: Array, excesses: list[Excess]
 ) -> dict[str, Any]:
@@ -69,11 +80,7 @@ def summary_of(
     calendar, index = inputs.outlook.calendar, inputs.index
     dates = calendar.day[calendar.firsts].astype("datetime64[D]").astype(str).tolist()
     return {
-        "transformer": inputs.transformer.name,
-        "model": inputs.transformer.thermal.model,
-        "start": index[0].isoformat(),
-        "intervals": len(index),
-        "step_min": inputs.outlook.step_min,
+        **heading(inputs),
         **own,
         **{f"{name}_max_c": float(values.max()) for name, values in trace.peak_c.items()},
         **_life(inputs, float(trace.ageing_h.sum())),

@@ -42,8 +42,8 @@ def simulate(
     for sensor in sensors:
         believed_c = believed(inputs, sensor, readings[sensor], trace)
         if initial_load_pu is None and initial_top_oil_c is None and not np.isnan(believed_c[0]):
-            dynamics = simulator.dynamics  # the start is as far from the model as the first reading is
-            state[: dynamics.size] += dynamics.oil_direction * (believed_c[0] - trace.end_c[sensor][0])
+            # The start is taken to be as far from the model as the first reading is.
+            state = simulator.dynamics.warmed(state, believed_c[0] - trace.end_c[sensor][0])
         trace = measured_oil.follow(simulator, state, outlook.demand_pu, outlook.conditions, sensor, believed_c)
     summary = what_happened(inputs, {"measured": sensors}, trace, outlook.demand_pu, ledger)
     return Result(table_of(inputs, {"load_pu": load_pu}, trace), summary)

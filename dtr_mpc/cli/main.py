@@ -115,7 +115,7 @@ def backtest(
 ) -> None:
     """The closed loop: plan, carry the lesser of demand and rating, and plan again."""
     deliver = printing.destination(output, transformer, series)
-    sensors = [name.strip().replace("-", "_") for names in measure or [] for name in names.split(",")]
+    sensors = options.listed(measure)
     result = dtr.backtest(
         dtr.Transformer.load(transformer, options.changes(settings)),
         series,
@@ -133,6 +133,42 @@ def backtest(
         progress=True,
     )
     deliver(result)
+
+
+@app.command()
+def calibrate(
+    transformer: options.TransformerFile,
+    series: options.SeriesFile,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write the fitted transformer to this TOML file."),
+    ] = None,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY", help="A figure to fit. By default the rises, loss ratio and time constants."),
+    ] = None,
+    holdout: Annotated[float, typer.Option(metavar="FRACTION", help="The last part, kept out to test the fit.")] = 0.25,
+    settings: options.Settings = None,
+    initial_load: options.InitialLoad = None,
+    initial_top_oil: options.InitialTopOil = None,
+) -> None:
+    """Fit a transformer's figures to the temperatures measured in a heat run or in service."""
+    from dtr_mpc.io.files import check_destination
+
+    if output is not None:
+        check_destination(output, ".toml", [transformer, series])
+    result = dtr.calibrate(
+        dtr.Transformer.load(transformer, options.changes(settings)),
+        series,
+        fit=options.listed(fit),
+        holdout=holdout,
+        initial_load_pu=initial_load,
+        initial_top_oil_c=initial_top_oil,
+    )
+    if output is not None:
+        result.transformer.save(output)
+    printing.destination(None)(result)
+    printing.tell(f"Wrote {output}" if output else "To keep the fitted transformer, add -o FILE.toml.")
 
 
 @app.command()

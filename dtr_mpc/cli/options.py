@@ -53,3 +53,8 @@ def changes(settings: list[str] | None) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             parsed[key] = text
     return parsed
+
+
+def listed(names: list[str] | None) -> list[str]:
+    """An option that may be repeated, or hold several names with commas between."""
+    return [name.strip().replace("-", "_") for several in names or [] for name in several.split(",")]

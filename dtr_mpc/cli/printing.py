@@ -20,10 +20,11 @@ _DISPENSABLE = ("ambient_c", "load_pu", "hot_spot_c", "rating_mva")
 
 def destination(output: Path | None, *inputs: str) -> Callable[["Result"], None]:
     """Check where a result is to go, and return the function that takes it there."""
-    from dtr_mpc.io.tables import check_destination, write_table
+    from dtr_mpc.io.files import check_destination
+    from dtr_mpc.io.tables import write_table
 
     if output is not None:
-        check_destination(output, list(inputs))
+        check_destination(output, ".csv", list(inputs))
 
     def deliver(result: "Result") -> None:
         if output is None:

@@ -25,12 +25,19 @@ def _entries(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "policy" in summary:
         counts = "{solves} solves, {failed_solves} failed, {fallbacks} by the fallback".format_map(summary)
         yield "Policy", summary["policy"] + (f": {counts}" if summary["solves"] else "")
+    if "horizon_h" in summary:
+        yield "Plans", "{horizon_h:g} h ahead, with a forecast error of {forecast_error:g}".format_map(summary)
+    if summary.get("measured"):
+        yield "Measured", ", ".join(summary["measured"])
     if "served_pu_h" in summary:
         yield "Ratings", "{rating_min_pu:.4f} to {rating_max_pu:.4f} pu".format_map(summary)
         curtailed = f", {summary['curtailed_pu_h']:.3f} curtailed" if "curtailed_pu_h" in summary else ""
         yield "Energy", f"{summary['served_pu_h']:.3f} pu·h served{curtailed}"
     if "days" in summary:
         yield from _thermal(summary)
+    for error in summary.get("errors", []):
+        sizes = "{rms_k:.2f} K rms, {worst_k:.2f} at worst (was {unfitted_rms_k:.2f}, {unfitted_worst_k:.2f})"
+        yield "Error", ("{sensor}, {part}: " + sizes).format_map(error)
     yield from _few("Exceeded", [_excess(excess) for excess in summary.get("excesses", [])])
     if summary["assumed"]:
         yield "Assumed", ", ".join(f"{key}={_plain(value)}" for key, value in summary["assumed"].items())
@@ -46,6 +53,10 @@ def _thermal(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     else:
         most = "{ageing_h:.2f} h of {budget_h:.2f} h on {date}".format_map(worst)
         yield "Ageing", f"{summary['ageing_h']:.2f} h in all; at most {most}"
+    life = "ageing factor {equivalent_ageing_factor:.3g}, {life_spent_percent:.3g} % spent, ".format_map(summary)
+    life += f"{summary['remaining_life_years']:.3g} years left at this rate"
+    degree = summary["degree_of_polymerisation"]
+    yield "Life", life + (f", degree of polymerisation {degree:.1f}" if degree else "")
     if summary.get("marginal_value_of_life") is not None:
         yield (
             "Life value",

@@ -55,6 +55,12 @@ class Bounds:
     """For the temperatures at the end of the plan."""
     budget: Budget | None
 
+    @property
+    def cramped(self) -> bool:
+        """Whether a hot start or a high floor takes up most of what some bound allows."""
+        too_hot = any(np.ptp(ceiling) > 1 for ceiling in self.ceiling_c.values())
+        return too_hot or (self.budget is not None and bool(np.any(self.budget.free_h < self.budget.granted_h / 2)))
+
     def kept_by(self, trace: Trace, calendar: Calendar) -> bool:
         return (
             all(np.all(trace.peak_c[name] <= ceiling) for name, ceiling in self.ceiling_c.items())
@@ -114,8 +120,8 @@ def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
     for day, first in enumerate(calendar.firsts):
         ledger = ledger.at(calendar, first)
         share_h = granted_h[day] = ledger.left_h * calendar.covered[day]
-        if day == 0 and share_h < halved_h[0] and _means_blackout(case, share_h):
-            granted_h[day] = relief_h[day]
+        if day == 0 and share_h - least_h[0] < halved_h[0] and _means_blackout(case, share_h):
+            granted_h[day] = max(share_h, relief_h[day])
         elif least_h[day] > share_h * (1 + AGEING_TOLERANCE) and not floor_pu.any():
             granted_h[day] = max(share_h, relief_h[day])
         granted_h[day] = max(granted_h[day], least_h[day])

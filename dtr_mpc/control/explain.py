@@ -11,7 +11,7 @@ _KELVIN_PER_E_FOLD = 9.0  # of ageing, roughly, by either law
 _TIE_K = 0.1
 
 
-def limited_by(found: Found, calendar: Calendar) -> NDArray[np.str_]:
+def limited_by(found: Found, calendar: Calendar, min_rating_pu: float) -> NDArray[np.str_]:
     """For each interval, the bound that a higher rating would break first.
 
     All slack is put in kelvin. Several bounds often have none; then the interval's own temperatures come first,
@@ -24,20 +24,26 @@ def limited_by(found: Found, calendar: Calendar) -> NDArray[np.str_]:
         inherited = peak <= np.r_[-np.inf, end[:-1]] + 1e-6
         slack_k[name] = np.where(inherited, ceiling - end, ceiling - peak)
     end_slack_k = min((ceiling - worst.end_c[name][-1] for name, ceiling in bounds.end_c.items()), default=np.inf)
+    by_heat = _tightest(slack_k) if slack_k else bounds.capped_by
     slack_k["end_of_horizon"] = np.r_[np.full(count - 1, np.inf), end_slack_k + _TIE_K * 1.5]
     slack_k["ageing"] = calendar.by_interval(_ageing_slack_k(found, calendar)) + _TIE_K
+    labels = _tightest(slack_k)
 
+    at_floor = (found.ratings_pu <= bounds.floor_pu) & (bounds.floor_pu > 0)
+    labels[at_floor & np.isin(labels, ["ageing", "end_of_horizon"])] = "min_rating"
+    labels = np.where(found.ratings_pu < min_rating_pu, by_heat, labels)
+    return np.where(found.ratings_pu >= bounds.cap_pu, bounds.capped_by, labels)
+
+
+def _tightest(slack_k: dict[str, Array]) -> NDArray[np.str_]:
+    """Each interval's tightest bound, unless a later one is clearly tighter."""
     names, slack = np.array(list(slack_k), dtype="U16"), np.array(list(slack_k.values()))
-    own, own_k = names[slack.argmin(axis=0)], slack.min(axis=0)
+    own, own_k, count = names[slack.argmin(axis=0)], slack.min(axis=0), slack.shape[1]
     distance_k = np.arange(count) * _TIE_K / count
     onward_k = np.minimum.accumulate((own_k + distance_k)[::-1])[::-1]
     tightest = np.where(own_k + distance_k <= onward_k, np.arange(count), count)
     later = own[np.minimum.accumulate(tightest[::-1])[::-1]]
-    labels = np.where(own_k <= onward_k - distance_k + 2 * _TIE_K, own, later)
-
-    at_floor = (found.ratings_pu <= bounds.floor_pu) & (bounds.floor_pu > 0)
-    labels[at_floor & np.isin(labels, ["ageing", "end_of_horizon"])] = "min_rating"
-    return np.where(found.ratings_pu >= bounds.cap_pu, bounds.capped_by, labels)
+    return np.where(own_k <= onward_k - distance_k + 2 * _TIE_K, own, later)
 
 
 def _ageing_slack_k(found: Found, calendar: Calendar) -> Array:

@@ -5,7 +5,7 @@ The factors carry a lasting error into the plan; a corrected state alone would f
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +19,7 @@ from dtr_mpc.thermal.symbolic import Array
 _SENSOR_K = 1.0  # standard deviations: of a reading,
 _START_OIL_K, _START_K, _START_FACTOR = 8.0, 3.0, 0.1  # of the first estimate,
 _DRIFT_K, _DRIFT_FACTOR = 0.3, 0.003  # and of an hour's drift from the model
-_FACTORS = (0.8, 2.0)  # a sensor stuck low must not raise the ratings without end
+_FACTORS = (0.8, 2.0)
 _WILD_K, _WILD_DEVIATIONS = 4.0, 4.0
 _NUDGE = 1e-4
 
@@ -31,15 +31,18 @@ class Estimate:
     mean: Array
     """The thermal state, then the oil factor and the gradient factor."""
     covariance: Array
-    doubts: Mapping[str, float]
-    """By how much each sensor's last reading missed, if it was set aside."""
+    coolest: Array
+    """The state of the coolest unit that the factors allow, which no reading has touched. A sensor that reads
+    under it has failed."""
+    far_k: Mapping[str, float]
+    """By how much each sensor's last reading missed, if that was far."""
 
     @classmethod
     def starting(cls, dynamics: Dynamics, state: Array) -> Self:
         fans = np.zeros(len(state) - dynamics.size)
         oil = np.r_[dynamics.oil_direction, fans, 0, 0] * _START_OIL_K
         own = np.r_[np.full(dynamics.size, _START_K), fans, _START_FACTOR, _START_FACTOR]
-        return cls(np.r_[state, 1, 1], np.outer(oil, oil) + np.diag(own**2), {})
+        return cls(np.r_[state, 1, 1], np.outer(oil, oil) + np.diag(own**2), state, {})
 
     @property
     def state(self) -> Array:
@@ -63,41 +66,43 @@ def observe(
 ) -> Observation:
     """Advance one interval, and take in the readings made at its end."""
     size, dynamics = len(estimate.mean), simulator.dynamics
-    points = estimate.mean + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
-    records = changed(np.repeat(record, size + 1), oil_factor=points[:, -2], gradient_factor=points[:, -1])
-    trace = simulator.branch(points[:, :-2], np.full(size + 1, load_pu), records)
+    nudged = estimate.mean + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
+    points = np.vstack([nudged, np.r_[estimate.coolest, _FACTORS[0], _FACTORS[0]]])
+    records = changed(np.repeat(record, len(points)), oil_factor=points[:, -2], gradient_factor=points[:, -1])
+    trace = simulator.branch(points[:, :-2], np.full(len(points), load_pu), records)
 
     # The ageing and the temperatures ride along in the filter, so that a reading corrects them too.
-    outcomes = np.column_stack(
-        [trace.states, points[:, -2:], np.log(trace.ageing_h), *trace.end_c.values(), *trace.peak_c.values()]
-    )
-    mean, slopes = outcomes[0], (outcomes[1:] - outcomes[0]).T / _NUDGE
+    riders = [np.log(trace.ageing_h), *trace.end_c.values(), *trace.peak_c.values()]
+    outcomes = np.column_stack([trace.states, points[:, -2:], *riders])
+    mean, slopes, coolest = outcomes[0], (outcomes[1:-1] - outcomes[0]).T / _NUDGE, outcomes[-1]
     slopes[dynamics.size : size - 2] = 0  # a cooling stage is no matter of degree
     drift = np.r_[np.full(size - 2, _DRIFT_K), _DRIFT_FACTOR, _DRIFT_FACTOR] ** 2 * simulator.step_min / 60
-    believed, doubts, set_aside = estimate.covariance + np.diag(drift), dict(estimate.doubts), []
-    covariance = slopes @ believed @ slopes.T
+    covariance = slopes @ (estimate.covariance + np.diag(drift)) @ slopes.T
 
+    far, set_aside = dict(estimate.far_k), []
     for name, reading_c in readings_c.items():
         if np.isnan(reading_c):
             continue
         row = size + 1 + dynamics.names.index(name)
-        miss_k, doubt_k = reading_c - mean[row], doubts.pop(name, 0.0)
-        if not POSSIBLE_C[0] <= reading_c <= POSSIBLE_C[1]:
+        miss_k, gate_k = (
+            reading_c - mean[row],
+            _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2),
+        )
+        was_far, is_far = far.pop(name, 0.0) * miss_k > 0, abs(miss_k) > gate_k
+        if is_far:
+            far[name] = miss_k
+        too_low = reading_c < min(coolest[row], mean[row]) - _WILD_K
+        if too_low or reading_c > POSSIBLE_C[1] or (is_far and not was_far):
             set_aside.append(name)
             continue
-        if abs(miss_k) > _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2):
-            if miss_k * doubt_k <= 0:
-                doubts[name] = miss_k
-                set_aside.append(name)
-                continue
-            # Twice the same way is no accident: the unit has left the model, so trust the reading.
+        if is_far:  # twice running is no accident: the unit has left the model, so trust the reading
             warmer = slopes[:, : dynamics.size] @ dynamics.oil_direction
             covariance = covariance + np.outer(warmer, warmer) * (miss_k / warmer[row]) ** 2
         gain = covariance[:, row] / (covariance[row, row] + _SENSOR_K**2)
         mean, covariance = mean + gain * miss_k, covariance - np.outer(gain, covariance[row])
 
     kept = np.r_[mean[: size - 2], np.clip(mean[size - 2 : size], *_FACTORS)]
-    estimate = replace(estimate, mean=kept, covariance=covariance[:size, :size], doubts=doubts)
+    estimate = Estimate(kept, covariance[:size, :size], coolest[: size - 2], far)
     ends, peaks = mean[size + 1 :].reshape(2, -1, 1)
     end_c, peak_c = (dict(zip(dynamics.names, values, strict=True)) for values in (ends, np.maximum(peaks, ends)))
     return Observation(estimate, Trace(estimate.state[None], end_c, peak_c, np.exp(mean[[size]])), set_aside)

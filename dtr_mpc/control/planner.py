@@ -36,7 +36,7 @@ class Plan:
 
     @cached_property
     def limited_by(self) -> NDArray[np.str_]:
-        return explain.limited_by(self.found, self.case.outlook.calendar)
+        return explain.limited_by(self.found, self.case.outlook.calendar, self.case.unit.limits.min_rating_pu)
 
     @cached_property
     def budgets_h(self) -> Array:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from dtr_mpc.control import solvers
 from dtr_mpc.control.bounds import RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.stagewise import Stage, program_of
-from dtr_mpc.thermal.conditions import Conditions, changed, conditions
+from dtr_mpc.thermal.conditions import USUAL, Conditions, changed, conditions
 from dtr_mpc.thermal.dynamics import SMOOTH_K, dynamics_of
 from dtr_mpc.thermal.grids import coarse_grid
 from dtr_mpc.thermal.simulator import Simulator, Trace
@@ -19,7 +20,7 @@ from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array, Expr
 from dtr_mpc.thermal.unit import Unit
 
-_HEADROOM = 4e-3  # the reward for spare rating; it costs up to 0.02 % of the worth that could be served
+_HEADROOM = 6e-3  # the reward for spare rating; it costs up to 0.02 % of the worth that could be served
 _SCALE = 100  # of the objective: the solvers start every multiplier at 1, and this puts most of them near it
 _REACH = 2.5  # demand more than this many deviations over its forecast is not planned for
 _BACK_OFF_K = 0.008
@@ -80,15 +81,15 @@ class Formulation:
         state, _, record = dynamics.symbols()
         spent, reached, spare = ca.SX.sym("spent"), ca.SX.sym("reached"), ca.SX.sym("spare")
         rating, carried = reached + spare, ca.SX.sym("carried", int(carries))
-        given = ca.SX.sym("given", 6)
-        weight, demand, spread, life_per_h, new_day, covered = ca.vertsplit(given)
+        given = ca.SX.sym("given", 8)
+        weight, demand, spread, life_per_h, new_day, covered, free, fixed_pu = ca.vertsplit(given)
 
-        end, path, _, ageing_h = self.coarse.march(state, rating, record)
+        end, path, _, ageing_h = self.coarse.march(state, free * rating + fixed_pu, record)
         taken_over = new_day * ca.sum1(carried)
         following = ca.vertcat(end, (1 - new_day) * spent - covered * taken_over + life_per_h * ageing_h)
         rows = [path[dynamics.names.index(name), instant] for name, instant in self.rows]
         rows += [rating] + [spent + taken_over] * carries
-        cost = -_SCALE * (weight * _expected_served(reached, demand, spread) + _HEADROOM * ca.log(rating + 0.1))
+        cost = -_SCALE * (weight * _expected_served(reached, demand, spread) + _HEADROOM * (rating - rating**2 / 7))
         controls = ca.vertcat(reached, spare, carried)
         return Stage(ca.vertcat(state, spent), controls, ca.vertcat(given, record), following, ca.vertcat(*rows), cost)
 
@@ -144,12 +145,18 @@ class Problem:
             worst.ageing_h / sketch.ageing_h,
         )
 
-    def solve(self, solver: str, guess_pu: Array, sketch: Trace, correction: Correction) -> Answer | None:
+    def solve(self, solver: str, guess_pu: Array, sketch: Trace, correction: Correction, warm: bool) -> Answer | None:
         """The best ratings by the corrected model, searched from a guess and its sketch."""
         outlook, stage = self.case.outlook, self.program.stage
         calendar, count = outlook.calendar, len(outlook)
         spent, reached, spare = stage.states - 1, stage.states, stage.states + 1
         life_per_h = correction.ageing_ratio / self.life_unit_h * bool(self.bounds.budget)
+        # Where a rating has no room, the solver is given a dummy to move. The ageing of a hot start that it cannot
+        # affect may be thousands of times the rest, so that is booked beforehand.
+        fixed = self.bounds.cap_pu <= self.bounds.floor_pu
+        settled = np.logical_and.accumulate(fixed)
+        most_spent = self._most_spent(life_per_h, settled)
+        life_per_h[settled] = 0
         new_day = np.zeros(count)
         new_day[calendar.firsts[1:]] = 1
         # A certain demand is a bound on `reached`, with the bend of the expectation moved out of the way.
@@ -163,7 +170,9 @@ class Problem:
                 life_per_h,
                 new_day,
                 calendar.by_interval(calendar.covered),
-                self.conditions.view((np.float64, stage.given - 6)),
+                ~fixed,
+                fixed * self.bounds.floor_pu,
+                self.conditions.view((np.float64, len(USUAL))),
             ]
         )
 
@@ -176,7 +185,7 @@ class Problem:
         lower, upper = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
         lower[0, : stage.states] = upper[0, : stage.states] = guess[0, : stage.states]
         lower[:-1, reached], upper[:-1, reached], lower[:-1, spare] = -1, reach, 0
-        upper[1:, spent] = self._most_spent(life_per_h)
+        upper[1:, spent] = most_spent
 
         upper_rows = np.zeros((count, stage.states + stage.rows))
         for column, row in enumerate(self.formulation.rows, start=stage.states):
@@ -189,11 +198,11 @@ class Problem:
         lower_rows[:, stage.states :] = -np.inf
         rating = stage.states + len(self.formulation.rows)
         lower_rows[:, rating] = self.bounds.floor_pu - RESOLUTION_PU / 10
-        upper_rows[:, rating] = self.bounds.cap_pu + RESOLUTION_PU / 10
+        upper_rows[:, rating] = self.bounds.cap_pu + np.where(fixed, 1, RESOLUTION_PU / 10)
 
         guess, lower, upper = (values.ravel()[: -stage.controls] for values in (guess, lower, upper))
         solution = solvers.solve(
-            self.program, solver, solvers.Numbers(guess, given, lower, upper, lower_rows, upper_rows)
+            self.program, solver, solvers.Numbers(guess, given, lower, upper, lower_rows, upper_rows), warm
         )
         if solution is None:
             return None
@@ -202,12 +211,13 @@ class Problem:
         variables = solution.variables[: -stage.states].reshape(count, -1)
         return Answer(variables[:, reached] + variables[:, spare], life_value)
 
-    def _most_spent(self, life_per_h: Array) -> Array:
+    def _most_spent(self, life_per_h: Array, booked: NDArray[np.bool_]) -> Array:
         """The budget at the end of each day, and a bound that never binds before it."""
         calendar = self.case.outlook.calendar
         log_rates = self.case.unit.insulation.log_ageing_rate(self._lowest_c["hot_spot"])
-        least = calendar.daily(life_per_h * (np.exp(log_rates) @ self.formulation.coarse.grid.weights) / 60)
-        granted = np.maximum((self.budget.granted_h - _BACK_OFF * self.budget.free_h) / self.life_unit_h, least + 1e-4)
+        least = life_per_h * (np.exp(log_rates) @ self.formulation.coarse.grid.weights) / 60
+        granted = (self.budget.granted_h - _BACK_OFF * self.budget.free_h) / self.life_unit_h
+        granted = np.maximum(granted, calendar.daily(least) + 1e-4) - calendar.daily(least * booked)
         most = calendar.by_interval(2 * granted + 1)
         most[calendar.lasts] = granted
         return most

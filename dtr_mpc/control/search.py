@@ -50,7 +50,7 @@ class Found(NamedTuple):
 def search(case: Case, bounds: Bounds, solvers: list[str], guess_pu: Array) -> Found:
     """The best ratings that any of the solvers finds, or else safe ones."""
     guess_pu = np.clip(guess_pu, bounds.floor_pu, bounds.cap_pu)
-    solvers = suited(solvers, len(guess_pu))
+    solvers = suited(solvers, len(guess_pu), cramped=bounds.cramped)
     for tried, solver in enumerate(solvers):
         for attempt in _ATTEMPTS:
             if found := _optimise(Problem(case, bounds, attempt.density), solver, guess_pu, attempt):
@@ -61,10 +61,11 @@ def search(case: Case, bounds: Bounds, solvers: list[str], guess_pu: Array) -> F
 def _optimise(problem: Problem, solver: str, ratings_pu: Array, attempt: _Attempt) -> Found | None:
     """Solve, replay, and solve again until the coarse model's correction holds at the answer."""
     case, bounds = problem.case, problem.bounds
-    sketch = problem.sketch(ratings_pu)
+    ratings_pu, sketch = _nearly_feasible(problem, ratings_pu)
     correction = problem.correction(sketch, case.worst(ratings_pu))
-    for _ in range(attempt.rounds):
-        answer = problem.solve(solver, ratings_pu, sketch, correction)
+    for done in range(attempt.rounds):
+        warm = bool(done) or (case.previous_pu is not None and attempt is _ATTEMPTS[0])
+        answer = problem.solve(solver, ratings_pu, sketch, correction, warm)
         if answer is None or not np.isfinite(answer.ratings_pu).all():
             return None
         ratings_pu, life_value = (
@@ -87,6 +88,21 @@ def _optimise(problem: Problem, solver: str, ratings_pu: Array, attempt: _Attemp
         trial_pu = np.maximum(round_down(ratings_pu * (1 - trim)), bounds.floor_pu)
         worst = case.worst(trial_pu)
     return None
+
+
+def _nearly_feasible(problem: Problem, guess_pu: Array) -> tuple[Array, Trace]:
+    """The guess, lowered until it is not far over any bound, and its sketch. From far outside, solvers get lost."""
+    bounds, calendar = problem.bounds, problem.case.outlook.calendar
+    for _ in range(12):
+        sketch = problem.sketch(guess_pu)
+        too_hot = any(np.any(sketch.peak_c[name] > ceiling + 3) for name, ceiling in bounds.ceiling_c.items())
+        budget = bounds.budget
+        if not too_hot and not (
+            budget and np.any(calendar.daily(sketch.ageing_h) > 1.5 * budget.granted_h + budget.carry_h)
+        ):
+            return guess_pu, sketch
+        guess_pu = bounds.floor_pu + 0.85 * (guess_pu - bounds.floor_pu)
+    return guess_pu, problem.sketch(guess_pu)
 
 
 def _settled(problem: Problem, worst: Trace, before: Correction, after: Correction) -> bool:

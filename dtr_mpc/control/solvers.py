@@ -1,9 +1,12 @@
 """The interior-point solvers, behind one call."""
 
 import importlib.util
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from functools import lru_cache
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -15,18 +18,14 @@ from dtr_mpc.thermal.symbolic import Array, evaluate, evaluate_with_stats
 SOLVERS = ("fatrop", "ipopt", "cyipopt")
 # CasADi takes time in the square of the horizon to set Fatrop up. Past this, IPOPT is done before that is.
 _LONGEST_FOR_FATROP = 400
+_FATROP_PATIENCE_S = 10.0
 
-# The tolerances suit an objective of about 100 a stage. Fatrop starts close to the end of the central path, which
-# is what makes a warm start pay. IPOPT is also the second opinion, so it starts further back.
-_TOLERANCES = {"print_level": 0, "tol": 1e-4}
-_OPTIONS = _TOLERANCES | {
-    "max_iter": 300,
-    "mu_init": 1e-3,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
-    "tol_acceptable": 1e-4,
-}
-_IPOPT_OPTIONS = _TOLERANCES | {"max_iter": 600, "mu_init": 1.0, "tol": 1e-5, "sb": "yes"}
+T = TypeVar("T")
+
+# The figures suit an objective of about 100 a stage.
+_OPTIONS = {"print_level": 0, "max_iter": 100, "tol": 1e-4, "tol_acceptable": 1e-4, "mu_init": 1.0}
+_WARM = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}  # start near the end of the central path
+_IPOPT_OPTIONS = {"print_level": 0, "max_iter": 600, "tol": 1e-5, "mu_init": 1.0, "sb": "yes"}
 
 
 class Numbers(NamedTuple):
@@ -57,30 +56,55 @@ def chain(solver: str) -> list[str]:
     return list(dict.fromkeys([solver, "ipopt"]))
 
 
-def suited(solvers: list[str], intervals: int) -> list[str]:
-    """The chain without Fatrop where the problem is too long for it."""
-    return [solver for solver in solvers if solver != "fatrop" or intervals <= _LONGEST_FOR_FATROP]
+def suited(solvers: list[str], intervals: int, *, cramped: bool) -> list[str]:
+    """The chain without Fatrop where the problem is too long for it, or leaves it almost no room to move."""
+    return [solver for solver in solvers if solver != "fatrop" or not (cramped or intervals > _LONGEST_FOR_FATROP)]
 
 
-def solve(program: Program, solver: str, numbers: Numbers) -> Solution | None:
-    """The solution, or None if the solver did not converge."""
+def solve(program: Program, solver: str, numbers: Numbers, warm: bool) -> Solution | None:
+    """The solution, or None if the solver did not converge. A `warm` guess is known to be near it."""
     try:
-        return _by_cyipopt(program, numbers) if solver == "cyipopt" else _by_casadi(program, solver, numbers)
-    except RuntimeError:
+        return (
+            _by_cyipopt(program, numbers)
+            if solver == "cyipopt"
+            else _by_casadi(program, solver, numbers, warm and solver == "fatrop")
+        )
+    except (RuntimeError, TimeoutError):
         return None
 
 
-def _by_casadi(program: Program, solver: str, numbers: Numbers) -> Solution | None:
-    built = _nlpsol(program, solver)
+def _by_casadi(program: Program, solver: str, numbers: Numbers, warm: bool) -> Solution | None:
+    built = _nlpsol(program, solver, warm)
     no_multipliers = np.zeros(numbers.guess.size), np.zeros(numbers.lower_rows.size)
-    outputs, buffer = evaluate_with_stats(built, *numbers, *no_multipliers)
+    patience_s = _FATROP_PATIENCE_S if solver == "fatrop" else None
+    outputs, buffer = _within(patience_s, lambda: evaluate_with_stats(built, *numbers, *no_multipliers))
     if not buffer.stats()["success"]:
         return None
     return Solution(outputs[built.index_out("x")][0], outputs[built.index_out("lam_g")][0])
 
 
+def _within(seconds: float | None, work: Callable[[], T]) -> T:
+    """The result of `work`, or TimeoutError.
+
+    Fatrop loops for ever, deaf to its iteration limit and to Ctrl-C, if its linear system comes to hold a NaN.
+    Nothing can stop it then, but on a thread of its own it can be left behind.
+    """
+    if seconds is None:
+        return work()
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="fatrop", daemon=True).start()
+    return outcome.result(seconds)
+
+
 @lru_cache(maxsize=3)
-def _nlpsol(program: Program, solver: str) -> ca.Function:
+def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
     stage, count, functions = program.stage, program.count, program.functions
     x, p = functions["objective"].mx_in()
     derivatives = {
@@ -97,7 +121,7 @@ def _nlpsol(program: Program, solver: str) -> ca.Function:
             "nx": [stage.states] * (count + 1),
             "nu": [stage.controls] * count + [0],
             "ng": [stage.rows] * count + [0],
-            "fatrop": _OPTIONS,
+            "fatrop": _OPTIONS | (_WARM if warm else {}),
         }
     else:
         derivatives |= {"nlp_grad_f": functions["objective_and_gradient"], "nlp_hess_l": program.upper_hessian}

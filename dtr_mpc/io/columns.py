@@ -26,6 +26,7 @@ RANGES = {
     "load_forecast_pu": (-MOST_LOAD_PU, MOST_LOAD_PU),
     "ambient_forecast_c": (-70.0, 70.0),
 }
+FORECASTS = ("load_forecast_pu", "ambient_forecast_c")
 STATUSES = ("energised", "overexcited", "cooling_out")
 READINGS = tuple(f"{sensor}_c" for sensor in SENSORS)
 KNOWN = (*RANGES, *READINGS)

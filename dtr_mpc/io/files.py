@@ -27,6 +27,9 @@ def bundled(kind: Kind) -> dict[str, Path]:
 
 def locate(source: Source, kind: Kind) -> Path:
     """The file at this path, or else the bundled one of this name."""
+    if not isinstance(source, str | os.PathLike):
+        own = "a Transformer" if kind == "transformer" else "a DataFrame"
+        raise InputError(f"The {kind} is of type {type(source).__name__}. Give {own}, a path or a bundled name.")
     path, examples = Path(source).expanduser(), bundled(kind)
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110  (Path.exists raises on an overlong name)
         return path
@@ -54,6 +57,16 @@ def read_text(path: Path) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: this is not a text file. Save it as text in UTF-8.")
+
+
+def check_destination(path: Path, ending: str, inputs: list[str]) -> None:
+    """Refuse, before any long work, a place that cannot take the result."""
+    if path.suffix.lower() != ending:
+        raise InputError(f"{path}: cannot write this kind of file. End the name in {ending}.")
+    if not path.resolve().parent.is_dir():
+        raise InputError(f"{path}: its folder does not exist. Create it first.")
+    if any(path.resolve() == Path(source).resolve() for source in inputs):
+        raise InputError(f"{path}: writing there would overwrite an input. Choose another name.")
 
 
 @contextmanager

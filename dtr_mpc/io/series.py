@@ -61,7 +61,7 @@ def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> pd.
     cells = {name: column for name, (_, column) in zip(names, table.items(), strict=True) if name}
     try:
         index = _index(cells.pop("time") if "time" in cells else table.index)
-        step_of(index)
+        index = pd.DatetimeIndex(index, freq=step_of(index))
         values = {
             name: columns.numbers(name, column) if name in columns.KNOWN else column.to_numpy()
             for name, column in cells.items()
@@ -89,7 +89,11 @@ def missing(source: str, wanted: str, names: list[str]) -> InputError:
 def unused_columns(series: pd.DataFrame) -> list[str]:
     """A warning for each column that means nothing here, in case it is a misspelt one."""
     ours = {*columns.KNOWN, "rating_pu", "rating_mva", "limited_by", "demand_pu", "hot_spot_max_c", "ageing_h"}
-    hints = {name: suggest(name, columns.KNOWN) for name in series.columns if name not in ours}
-    return [
-        f"The column {name!r} is ignored. {hint if hint.endswith('?') else ''}".strip() for name, hint in hints.items()
-    ]
+    return [f"The column {name!r} is ignored. {_hint(name)}".strip() for name in series.columns if name not in ours]
+
+
+def _hint(name: str) -> str:
+    if name.startswith(("load", "demand", "power", "current")):
+        return f"If it is the load, convert it to the unit of one of {', '.join(columns.LOADS)}, and name it so."
+    nearest = suggest(name, columns.KNOWN)
+    return nearest if nearest.endswith("?") else ""

@@ -28,10 +28,11 @@ class Dynamics:
         state, load, record = self.symbols()
         given = dict(zip(USUAL, ca.vertsplit(record), strict=True))
         ambient_c = given["ambient_c"] + unit.enclosure_k
+        rounded = load if blur_k == SHARP_K else ca.sqrt(load**2 + 1e-4)  # powers of the load have a corner at zero
         each_rates, each_temperatures = [], []
         for stage in unit.stages:
             model = stage.thermal.scaled(given["oil_factor"], given["gradient_factor"])
-            drive = Drive(load / stage.rating_pu, ambient_c, given["energised"], given["overexcited"], blur_k)
+            drive = Drive(rounded / stage.rating_pu, ambient_c, given["energised"], given["overexcited"], blur_k)
             each_rates.append(ca.vertcat(*model.rates(ca.vertsplit(state), drive)))
             each_temperatures.append(ca.vertcat(*model.temperatures(ca.vertsplit(state), drive).values()))
         rates, temperatures = self.of_stage(record, each_rates), self.of_stage(record, each_temperatures)
@@ -66,6 +67,10 @@ class Dynamics:
         """How the state changes when the whole unit is 1 K warmer."""
         names = self.unit.thermal.states
         return np.array([float(name == names[0] or name.endswith("_c")) for name in names])
+
+    def warmed(self, state: Array, kelvin: float) -> Array:
+        """The state with the whole unit this much warmer."""
+        return np.r_[state[: self.size] + kelvin * self.oil_direction, state[self.size :]]
 
     @cached_property
     def settled(self) -> ca.Function:

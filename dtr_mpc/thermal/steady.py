@@ -41,10 +41,9 @@ def settle(unit: Unit, load_pu: float, record: Conditions, oil_c: float | None =
         if thermostat is None or temperatures_c(state, running)[thermostat.sensor] < thermostat.on_c:
             break
     if oil_c is not None:
-        warmer = dynamics.oil_direction
         for _ in range(12):  # Newton's method, as the oil need not be a state
-            now_c, nudged_c = (temperatures_c(state + by * warmer, running)[dynamics.oil] for by in (0, 0.01))
-            state = state + warmer * (oil_c - now_c) * 0.01 / (nudged_c - now_c)
+            now_c, nudged_c = (temperatures_c(dynamics.warmed(state, by), running)[dynamics.oil] for by in (0, 0.01))
+            state = dynamics.warmed(state, (oil_c - now_c) * 0.01 / (nudged_c - now_c))
     return np.append(state, stage) if unit.has_thermostat else state
 
 
