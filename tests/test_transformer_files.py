@@ -50,7 +50,7 @@ def test_a_change_moves_the_defaults_that_hang_on_it_and_leaves_the_original():
         ({"thermal.loss_ratio": float("nan")}, "finite"),
         ({"thermal.k21": "two"}, "must be a valid number"),
         ({"thermal.k21": True}, "must be a valid number"),
-        ({"thermal.load_loss_kw": 200}, "both loss_ratio and load_loss_kw"),
+        ({"thermal.load_loss_kw": 200, "thermal.loss_ratio": 5}, "both loss_ratio and load_loss_kw"),
         ({"thermal.model": "iecc"}, "Did you mean iec?"),
         ({"limits.loading": "emergency"}, "Did you mean long-emergency?"),
         ({"limits.min_rating_pu": 1.6}, "above current_pu"),

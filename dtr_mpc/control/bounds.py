@@ -120,9 +120,7 @@ def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
     for day, first in enumerate(calendar.firsts):
         ledger = ledger.at(calendar, first)
         share_h = granted_h[day] = ledger.left_h * calendar.covered[day]
-        if day == 0 and share_h - least_h[0] < halved_h[0] and _means_blackout(case, share_h):
-            granted_h[day] = max(share_h, relief_h[day])
-        elif least_h[day] > share_h * (1 + AGEING_TOLERANCE) and not floor_pu.any():
+        if (day == 0 and share_h - least_h[0] < halved_h[0] and _means_blackout(case, share_h)) or (least_h[day] > share_h * (1 + AGEING_TOLERANCE) and not floor_pu.any()):
             granted_h[day] = max(share_h, relief_h[day])
         granted_h[day] = max(granted_h[day], least_h[day])
         if not overspent and granted_h[day] == share_h:

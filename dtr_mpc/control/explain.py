@@ -29,7 +29,7 @@ def limited_by(found: Found, calendar: Calendar, min_rating_pu: float) -> NDArra
     slack_k["ageing"] = calendar.by_interval(_ageing_slack_k(found, calendar)) + _TIE_K
     labels = _tightest(slack_k)
 
-    at_floor = (found.ratings_pu <= bounds.floor_pu) & (bounds.floor_pu > 0)
+    at_floor = (found.ratings_pu <= bounds.floor_pu * 1.002) & (bounds.floor_pu > 0)
     labels[at_floor & np.isin(labels, ["ageing", "end_of_horizon"])] = "min_rating"
     labels = np.where(found.ratings_pu < min_rating_pu, by_heat, labels)
     return np.where(found.ratings_pu >= bounds.cap_pu, bounds.capped_by, labels)

@@ -13,7 +13,7 @@ from dtr_mpc.control.bounds import RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.stagewise import Stage, program_of
 from dtr_mpc.thermal.conditions import USUAL, Conditions, changed, conditions
-from dtr_mpc.thermal.dynamics import SMOOTH_K, dynamics_of
+from dtr_mpc.thermal.dynamics import dynamics_of
 from dtr_mpc.thermal.grids import coarse_grid
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.steady import continuous
@@ -57,7 +57,7 @@ class Formulation:
     """
 
     def __init__(self, unit: Unit, step_min: float, density: int) -> None:
-        dynamics = dynamics_of(unit, SMOOTH_K)
+        dynamics = dynamics_of(unit, smooth=True)
         self.coarse = Simulator(dynamics, coarse_grid(step_min, dynamics.time_constants_min, density))
         self.stage = lru_cache(maxsize=2)(self._stage)
 

@@ -103,7 +103,7 @@ def _within(seconds: float | None, work: Callable[[], T]) -> T:
     return outcome.result(seconds)
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=24)
 def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
     stage, count, functions = program.stage, program.count, program.functions
     x, p = functions["objective"].mx_in()

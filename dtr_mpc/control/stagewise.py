@@ -94,4 +94,4 @@ class Program:
         return ca.MX(sparsity, ca.vec(entries)[order.tolist()])
 
 
-program_of = lru_cache(maxsize=3)(Program)
+program_of = lru_cache(maxsize=24)(Program)

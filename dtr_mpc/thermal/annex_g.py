@@ -197,7 +197,7 @@ class AnnexG(ThermalModel):
             total * rated_gap / (rated.winding - rated.bottom_oil),
             self.x * (1 if self.cooling == "ODAF" else 1.25),
         )
-        for _ in range(2):
+        for _ in range(1 if blur > 0.1 else 2):  # one is as good as the optimiser's other roundings
             half = rated.duct_rise / 2 * self._convection(winding, gap, rated.winding, rated_gap) ** self.x
             gap = gap * (total / (gap + half)) ** ((gap + half) / (gap + slope * half))
         duct_rise = 2 * (total - gap)

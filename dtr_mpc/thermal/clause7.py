@@ -60,7 +60,7 @@ class Clause7(TopOilModel):
         if self.winding_time_constant_min:
             return self._from_gradient(top_oil, state[1])
         gradient = 0
-        for _ in range(6):  # the gradient sets the resistance that sets it; each pass gains most of a digit
+        for _ in range(9):  # the gradient sets the resistance that sets it; each pass gains most of a digit
             gradient = self._gradient(top_oil + gradient, drive)
         return self._from_gradient(top_oil, gradient)
 

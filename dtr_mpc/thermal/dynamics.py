@@ -13,7 +13,7 @@ from dtr_mpc.thermal.unit import Unit
 
 _STIFF_LOAD_PU = 1.5  # nonlinear models speed up with load, so their time constants are taken here
 _SETTLING_STEPS = 24
-SHARP_K, SMOOTH_K = 0.005, 0.5
+_SHARP_K, _SMOOTH_K = 2e-4, 0.5
 
 
 class Dynamics:
@@ -22,13 +22,15 @@ class Dynamics:
     They run the highest cooling stage that the record leaves in service. Thermostats are the simulator's business.
     """
 
-    def __init__(self, unit: Unit, blur_k: float = SHARP_K) -> None:
-        self.unit = unit
+    def __init__(self, unit: Unit, smooth: bool = False) -> None:
+        """The optimiser's equations are `smooth`: their corners are rounded."""
+        self.unit, self.smooth = unit, smooth
         self.size = len(unit.thermal.states)
         state, load, record = self.symbols()
         given = dict(zip(USUAL, ca.vertsplit(record), strict=True))
         ambient_c = given["ambient_c"] + unit.enclosure_k
-        rounded = load if blur_k == SHARP_K else ca.sqrt(load**2 + 1e-4)  # powers of the load have a corner at zero
+        rounded = ca.sqrt(load**2 + 1e-4) if smooth else load  # powers of the load have a corner at zero
+        blur_k = _SMOOTH_K if smooth else _SHARP_K
         each_rates, each_temperatures = [], []
         for stage in unit.stages:
             model = stage.thermal.scaled(given["oil_factor"], given["gradient_factor"])
@@ -99,21 +101,32 @@ class Dynamics:
         return np.array(rows[::-1])
 
     def advance(self, state: Expr, load: Expr, record: Expr, minutes: float) -> Expr:
-        """One exponential Runge-Kutta step (Cox and Matthews' ETD2RK), stable at any length.
+        """One exponential Runge-Kutta step (Cox and Matthews): of third order, or of second for the optimiser.
 
-        It integrates each state's own decay exactly, and what is left to second order.
+        It integrates each state's own decay exactly, so it is stable at any length and exact for linear lags.
         """
         lags = self.time_constants_min
-        firsts = -lags * np.expm1(-minutes / lags)
-        lag, first, second = (
-            self.of_stage(record, [ca.DM(row) for row in rows])
-            for rows in (lags, firsts, lags * (1 - firsts / minutes))
-        )
+        z = -minutes / lags
+        phi1 = np.expm1(z) / z
+        phi2 = (phi1 - 1) / z
+        phi3 = (phi2 - 1 / 2) / z
+
+        def weight(by_stage: Array) -> Expr:
+            return self.of_stage(record, [ca.DM(row) for row in minutes * by_stage])
+
+        def drift(trial: Expr) -> Expr:
+            """How far the rates at a trial state are from those of plain decay."""
+            return self.rates(trial, load, record) - rates - weight(z / minutes**2) * (trial - state)
+
         rates = self.rates(state, load, record)
-        predicted = state + first * rates
+        predicted = state + weight(phi1) * rates
         if self.is_lags:
             return predicted
-        return predicted + second * (self.rates(predicted, load, record) - rates + (predicted - state) / lag)
+        if self.smooth:
+            return predicted + weight(phi2) * drift(predicted)
+        midway = drift(state + weight(np.expm1(z / 2) / z) * rates)
+        at_end = drift(predicted + weight(2 * phi1) * midway)
+        return predicted + weight(4 * phi2 - 8 * phi3) * midway + weight(4 * phi3 - phi2) * at_end
 
 
 dynamics_of = lru_cache(maxsize=32)(Dynamics)

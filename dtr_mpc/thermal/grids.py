@@ -35,7 +35,7 @@ def fine_grid(step_min: float, time_constants_min: Array, *, even: bool = False)
 
 def coarse_grid(step_min: float, time_constants_min: Array, density: int) -> Grid:
     """The few Gauss-Lobatto points that the optimiser can afford."""
-    count = min(9, round(1.3 + 2 * math.sqrt(step_min / time_constants_min.min())))
+    count = min(6, round(1.3 + 2 * math.sqrt(step_min / time_constants_min.min())))
     count = density * max(count - 1, 1) + 1
     legendre = Legendre.basis(count - 1)
     points = np.r_[-1, legendre.deriv().roots(), 1]

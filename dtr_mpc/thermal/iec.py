@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import Field
 
 from dtr_mpc.thermal.model import Drive, Nameplate
-from dtr_mpc.thermal.top_oil import TopOilModel
 from dtr_mpc.thermal.symbolic import Expr, power
+from dtr_mpc.thermal.top_oil import TopOilModel
 
 _CONSTANTS = {  # x, y, k11, k21, k22, and k21 where the oil flow is restricted
     "distribution": (0.8, 1.6, 1.0, 1.0, 2.0, 1.0),

@@ -1,0 +1,106 @@
+"""Measured temperatures, in a simulation and in the controller."""
+
+import numpy as np
+import pytest
+from cases import UNITS, series
+
+import dtr_mpc as dtr
+
+ONAF = dtr.Transformer.load("onaf-40mva")
+DAY = [0.7] * 6 + [1.1] * 8 + [1.5] * 7 + [0.8] * 3
+
+
+def hotter(transformer, by=1.1):
+    rises = {key: value for key, value in transformer.thermal if key.endswith("_k") and value}
+    return transformer.replace({f"thermal.{key}": value * by for key, value in rises.items()})
+
+
+def test_the_hot_spot_is_the_measured_oil_plus_the_gradient():
+    result = dtr.simulate(ONAF, series(load_pu=1.2, top_oil_c=90.0, count=4))
+    assert result.table.hot_spot_max_c.tolist() == pytest.approx([90 + 26 * 1.2**1.3] * 4)
+    assert result.summary["measured"] == ["top_oil"]
+
+
+@pytest.mark.parametrize(("unit", "sensor"), [("ONAF", "top_oil"), ("susa", "top_oil"), ("agboza", "bottom_oil")])
+def test_measured_oil_gives_the_hot_spot_of_a_unit_whose_oil_the_model_gets_wrong(unit, sensor):
+    model, load = dtr.Transformer(**UNITS[unit]), series(15, load_pu=np.repeat(DAY, 4))
+    plant = model.replace({f"thermal.{sensor}_rise_k": 45, "thermal.rated_ambient_c": 31 if unit == "susa" else None})
+    truth = dtr.simulate(plant, load).table
+    table = dtr.simulate(model, load.assign(**{f"{sensor}_c": truth[f"{sensor}_c"]})).table
+    assert abs(dtr.simulate(model, load).table.hot_spot_c - truth.hot_spot_c).max() > 10
+    np.testing.assert_allclose(table.hot_spot_c, truth.hot_spot_c, atol=0.3)
+
+
+@pytest.mark.parametrize("sensor", ["top_oil_c", "bottom_oil_c"])
+def test_annex_g_follows_either_oil(sensor):
+    load = series(load_pu=DAY)
+    readings = dtr.simulate("annex-g-52mva", load).table[sensor] + 6
+    table = dtr.simulate("annex-g-52mva", load.assign(**{sensor: readings})).table
+    np.testing.assert_allclose(table[sensor], readings, atol=0.01)
+
+
+def test_the_model_bridges_a_gap_from_the_last_reading():
+    table = dtr.simulate(ONAF, series(15, load_pu=1, top_oil_c=[82] * 2 + [np.nan] * 5 + [80])).table
+    assert table.top_oil_c.iloc[-2:].tolist() == pytest.approx([72 + 10 / np.e, 80])
+
+
+@pytest.mark.parametrize("wild_c", [0, 140, 999, -999])
+@pytest.mark.parametrize(
+    "use",
+    [lambda frame: dtr.simulate(ONAF, frame), lambda frame: dtr.Controller(ONAF).observe(frame)],
+    ids=["simulate", "controller"],
+)
+def test_one_wild_reading_is_set_aside_and_reported(use, wild_c):
+    result = use(series(15, load_pu=1, top_oil_c=[72] * 6 + [wild_c] + [72] * 3))
+    assert result.table.hot_spot_c.tolist() == pytest.approx([98] * 10, abs=0.01)
+    (warning,) = result.summary["warnings"]
+    assert "top_oil_c reading for 2026-03-02T01:30:00" in warning
+
+
+def test_oil_that_stays_far_above_the_model_is_believed_from_the_second_reading():
+    result = dtr.Controller(ONAF).observe(series(15, load_pu=0.5, top_oil_c=[43] * 4 + [95] * 12))
+    assert result.table.top_oil_c.iloc[5:].tolist() == pytest.approx([95] * 11, abs=1)
+    assert len(result.summary["warnings"]) == 1
+
+
+@pytest.mark.parametrize("stuck_c", [0, 45])
+def test_a_sensor_stuck_low_does_not_raise_the_ratings(stuck_c):
+    controller = dtr.Controller(ONAF)
+    controller.observe(series(load_pu=1, top_oil_c=stuck_c, count=8))
+    schedule = controller.plan(series(start=controller.time, count=16))
+    assert schedule.table.rating_pu.max() < 1.001
+    assert "set aside" in schedule.summary["warnings"][0]
+
+
+def test_a_unit_that_runs_hot_gets_lower_ratings_for_the_whole_plan():
+    records = dtr.simulate(hotter(ONAF), series(load_pu=DAY)).table[["load_pu", "ambient_c", "top_oil_c", "hot_spot_c"]]
+    controller = dtr.Controller(ONAF.replace({"limits.ageing_h_per_day": 1e4}))
+    controller.observe(records)
+    schedule = controller.plan(series(start=controller.time, count=24))
+    assert (schedule.summary["oil_factor"], schedule.summary["gradient_factor"]) == pytest.approx((1.1, 1.1), abs=0.01)
+    steady_pu = schedule.table.rating_pu.iloc[20]
+    assert 20 + 1.1 * (52 * ((1 + 6 * steady_pu**2) / 7) ** 0.8 + 26 * steady_pu**1.3) == pytest.approx(120, abs=0.3)
+
+
+def after_the_first_day(model, measure):
+    truth = series(load_pu=DAY * 3, ambient_c=20 + 5 * np.sin(np.arange(72) / 24 * 2 * np.pi - 2))
+    result = dtr.backtest(model, truth, plant=hotter(model), measure=measure, horizon="12h")
+    return result.table.iloc[24:], result.summary
+
+
+@pytest.mark.parametrize("unit", ["ONAF", "susa", "thermostat"])
+def test_with_rises_10_percent_higher_measured_top_oil_holds_its_limit(unit):
+    model = dtr.Transformer(**UNITS[unit], limits={"top_oil_c": 85, "ageing_h_per_day": 1e4, "hot_spot_c": 140})
+    assert after_the_first_day(model, ["top_oil"])[0].top_oil_c.max() == pytest.approx(85, abs=1)
+
+
+@pytest.mark.parametrize("unit", ["ONAF", "swift"])
+def test_with_rises_10_percent_higher_a_measured_hot_spot_holds_its_limit_and_the_budget(unit):
+    table, _ = after_the_first_day(dtr.Transformer(**UNITS[unit], limits={"hot_spot_c": 104}), ["top_oil", "hot_spot"])
+    assert table.hot_spot_max_c.max() == pytest.approx(104, abs=1)
+    assert table.ageing_h.resample("1D").sum().between(15, 24 * 1.05).all()
+
+
+def test_with_rises_10_percent_higher_and_no_measurements_the_excess_is_reported():
+    _, summary = after_the_first_day(ONAF.replace({"limits.hot_spot_c": 107, "limits.top_oil_c": 80}), [])
+    assert {excess["limit"] for excess in summary["excesses"]} == {"hot_spot", "top_oil", "ageing"}
