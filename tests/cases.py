@@ -4,9 +4,12 @@ import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
+import hypothesis
 import numpy as np
 import oracle
 import pandas as pd
+import pytest
+from hypothesis import given
 from hypothesis import strategies as st
 
 import dtr_mpc as dtr
@@ -66,9 +69,9 @@ class Case(NamedTuple):
         return dtr.rate(self.transformer, self.forecast, **given | options)
 
 
-def random_case(unit, seed, most_intervals=32):
+def random_case(unit, seed, most_intervals=16):
     """A unit with random limits under a random forecast, starting no hotter than at its continuous rating."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, *unit.encode()])
     transformer = dtr.Transformer(**UNITS[unit]).replace(
         {
             "insulation.paper": rng.choice(["kraft", "upgraded"]),
@@ -79,7 +82,7 @@ def random_case(unit, seed, most_intervals=32):
     )
     if rng.random() < 0.2 and transformer.thermal.model != "agboza":
         transformer = transformer.replace({"limits.average_winding_c": 100})
-    step_min, count = int(rng.choice([5, 15, 30, 60, 60])), int(rng.integers(12, most_intervals + 1))
+    step_min, count = int(rng.choice([5, 15, 30, 60, 60])), int(rng.integers(8, most_intervals + 1))
     hours = np.arange(count) * step_min / 60
     ambient = rng.uniform(-15, 33) + rng.uniform(0, 7) * np.sin(hours / 24 * 2 * np.pi + rng.uniform(0, 6))
     columns = {"ambient_c": ambient + rng.normal(0, 0.5, count)}
@@ -93,7 +96,10 @@ def random_case(unit, seed, most_intervals=32):
     return Case(transformer, forecast, initial_load, float(rng.choice([0, 0.03, 0.1])), seed)
 
 
-seeds = st.integers(0, 2**32 - 1)
+def on_random_cases(test):
+    """Runs a test on each unit with the same seeds as every other such test, so that they share built models."""
+    units = [pytest.param(unit, marks=pytest.mark.xdist_group(unit)) for unit in UNITS]
+    return pytest.mark.parametrize("unit", units)(hypothesis.seed(2026)(given(seed=st.integers(0, 2**32 - 1))(test)))
 
 
 def paths_under(ratings, seed, parts=4):

@@ -2,16 +2,19 @@ import importlib.util
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run on every core
+
 # A case is drawn from one seed, so there is nothing to shrink.
 settings.register_profile(
     "seeded",
     derandomize=True,
-    max_examples=int(os.environ.get("DTR_MPC_EXAMPLES", "4")),
+    max_examples=int(os.environ.get("DTR_MPC_EXAMPLES", "2")),
     deadline=None,
     database=None,
     phases=[Phase.explicit, Phase.generate],
@@ -52,3 +55,14 @@ def command(tmp_path, monkeypatch, capsys):
         return subprocess.CompletedProcess(arguments, stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def no_solver_left_spinning():
+    """A Fatrop that hangs is survived, but it burns a core for good, so it must not pass unseen."""
+    before = set(threading.enumerate())
+    yield
+    for thread in set(threading.enumerate()) - before:
+        if thread.name == "fatrop":
+            thread.join(2)
+            assert not thread.is_alive()

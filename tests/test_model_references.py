@@ -69,6 +69,7 @@ def test_susa_misses_the_measured_250_mva_points_by_the_known_amounts():
         "loss_ratio": 1000,
         "rated_ambient_c": 25.6,
         "resistance_correction": True,
+        "eddy_loss_ratio": 0.1,  # the quoted errors come with no figure for this; it moves the hot spot's by 0.1 K
     }
     ends = np.array([190, 365, 500, 710, 735, 750]) // 5
     steps = series(5, load_pu=np.repeat(STEP_LOADS, np.diff(ends, prepend=0)), ambient_c=25.6)

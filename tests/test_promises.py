@@ -3,13 +3,10 @@
 import numpy as np
 import oracle
 import pytest
-from cases import HOTTER_AFTER_REST, UNITS, paths_under, random_case, seeds, series
-from hypothesis import given
+from cases import HOTTER_AFTER_REST, UNITS, on_random_cases, paths_under, random_case, series
 
 import dtr_mpc as dtr
 from dtr_mpc.control import solvers
-
-every_unit = pytest.mark.parametrize("unit", UNITS)
 
 
 def judged(case, load):
@@ -30,8 +27,7 @@ def assert_safe(case, schedule):
         assert overspent <= 0.005
 
 
-@every_unit
-@given(seed=seeds)
+@on_random_cases
 def test_safe(unit, seed):
     case = random_case(unit, seed)
     schedule = case.rate()
@@ -54,10 +50,9 @@ def test_safe_after_a_rest_of_any_length(unit, changes):
         assert overspent <= 0.005
 
 
-@every_unit
-@given(seed=seeds)
+@on_random_cases
 def test_best(unit, seed):
-    case = random_case(unit, seed, most_intervals=14)
+    case = random_case(unit, seed)
     ratings = case.rate().table.rating_pu.to_numpy()
     best = oracle.best_worth(case.transformer, case.forecast, case.initial_load_pu, case.forecast_error)
     shortfall = 1 - oracle.worth(case.forecast, ratings, case.forecast_error)[0] / best
@@ -65,8 +60,7 @@ def test_best(unit, seed):
     assert -0.001 <= shortfall <= (0.04 if unit in HOTTER_AFTER_REST else 0.001)
 
 
-@every_unit
-@given(seed=seeds)
+@on_random_cases
 def test_checked(unit, seed):
     """A solver that claims success with ratings that are too high is not believed."""
     honest, rng = solvers.solve, np.random.default_rng(seed)
@@ -76,17 +70,16 @@ def test_checked(unit, seed):
         solution = honest(*arguments)
         return solution and solution._replace(variables=solution.variables * inflation)
 
-    case = random_case(unit, seed, most_intervals=12)
+    case = random_case(unit, seed)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solvers, "solve", lying)
         assert_safe(case, case.rate())
 
 
-@every_unit
-@given(seed=seeds)
+@on_random_cases
 def test_explained(unit, seed):
     """What an interval names is at its limit."""
-    case = random_case(unit, seed, most_intervals=16)
+    case = random_case(unit, seed)
     schedule = case.rate()
     table, plant = schedule.table, oracle.Plant(case.transformer)
     over_k, overspent, run = judged(case, table.rating_pu)
@@ -105,10 +98,9 @@ def test_explained(unit, seed):
     assert schedule.summary["marginal_value_of_life"] >= 0
 
 
-@every_unit
-@given(seed=seeds)
+@on_random_cases
 def test_always_an_answer_without_a_solver(unit, seed):
-    case = random_case(unit, seed, most_intervals=12)
+    case = random_case(unit, seed)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solvers, "solve", lambda *_: None)
         schedule = case.rate()
@@ -119,13 +111,15 @@ def test_always_an_answer_without_a_solver(unit, seed):
     )
 
 
-@every_unit
-@given(seed=seeds)
+@on_random_cases
 def test_always_an_answer_from_a_hot_start(unit, seed):
     """No interval gets hotter than it must: over the limit only where it would be so without load."""
-    case = random_case(unit, seed, most_intervals=16)._replace(initial_load_pu=1.75 + seed % 3 / 10)
+    case = random_case(unit, seed)
+    plant, first_c = oracle.Plant(case.transformer), case.forecast.ambient_c.iloc[0]
+    start_c = 145 + seed % 50
+    hot_pu = next(load for load in np.arange(1.1, 2.5, 0.1) if plant.settled_c(load, first_c)["hot_spot"] > start_c)
+    case = case._replace(initial_load_pu=hot_pu)
     schedule = case.rate()
-    plant = oracle.Plant(case.transformer)
     idle, loaded = (judged(case, load)[2] for load in (np.zeros(len(case.forecast)), schedule.table.rating_pu))
     excesses = {excess["limit"]: excess for excess in reversed(schedule.summary["excesses"])}
     for name, limit in plant.limits_c().items():

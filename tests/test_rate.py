@@ -1,4 +1,5 @@
 import json
+import threading
 
 import oracle
 import pytest
@@ -124,3 +125,40 @@ def test_a_solver_cut_off_after_one_iteration_is_reported(cut_off, answered_by, 
     assert summary["solver"] == answered_by
     assert "fatrop" in summary["warnings"][0]
     assert summary["ageing_h"] <= 24
+
+
+@pytest.mark.parametrize("initial_load_pu", [1.5065, 1.8])
+def test_a_hot_start_that_uses_up_the_budget_leaves_half_the_rate(initial_load_pu):
+    schedule = dtr.rate(ONAF, series(count=24), initial_load_pu=initial_load_pu)
+    assert (schedule.status, schedule.summary["warnings"]) == ("limits_exceeded", [])
+    assert schedule.table.ageing_h.iloc[6:].mean() == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_fatrop_that_never_returns_is_left_behind(monkeypatch, request):
+    release, honest = threading.Event(), solvers.evaluate_with_stats
+    request.addfinalizer(release.set)
+
+    def stuck(*arguments):
+        if threading.current_thread().name == "fatrop":
+            release.wait()
+            raise RuntimeError
+        return honest(*arguments)
+
+    monkeypatch.setattr(solvers, "evaluate_with_stats", stuck)
+    monkeypatch.setattr(solvers, "_FATROP_PATIENCE_S", 0.05)
+    summary = dtr.rate(ONAF, series(count=24)).summary
+    assert (summary["status"], summary["solver"]) == ("optimal", "ipopt")
+
+
+def test_a_rating_under_the_floor_names_a_temperature():
+    unit = dtr.Transformer.load("onan-400kva", {"limits.min_rating_pu": 1})
+    table = dtr.rate(unit, series(15, count=4, ambient_c=30), initial_load_pu=1.3).table
+    assert set(table.limited_by[table.rating_pu < 1]) in ({"hot_spot"}, {"top_oil"}, {"hot_spot", "top_oil"})
+
+
+def test_known_columns_that_a_plan_cannot_use_are_warned_of():
+    warnings = dtr.rate(ONAF, series(count=3, load_pu=1, top_oil_c=110, ambient_forecast_c=40)).summary["warnings"]
+    assert [warning.split(":")[0] for warning in warnings] == [
+        "No use is made of top_oil_c",
+        "No use is made of ambient_forecast_c",
+    ]

@@ -85,6 +85,7 @@ def test_a_fault_is_named_with_its_file_and_row(read, old, new, message):
         (series(count=3), {"initial_load_pu": 80}, "per unit"),
         (series(count=3), {"initial_top_oil_c": 340}, "kelvin"),
         (series(count=3), {"spent_h": np.nan}, "spent_h is nan"),
+        (series(count=3).ambient_c, {}, "of type Series. Give a DataFrame"),
         (series(count=3), {"solver": "ipop"}, "Did you mean ipopt"),
     ],
 )

@@ -87,7 +87,8 @@ def calibrate(
     ]
     if undetermined:
         warnings.append(
-            f"The data cannot determine {', '.join(undetermined)}. Fit fewer figures, or use records with more varied load and more sensors."
+            f"The data cannot determine {', '.join(undetermined)}. "
+            "Fit fewer figures, or use records with more varied load and more sensors."
         )
     summary = heading(inputs) | {
         "fitted_rows": len(fitted_rows),

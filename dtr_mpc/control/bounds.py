@@ -18,8 +18,8 @@ from dtr_mpc.thermal.symbolic import Array
 
 RESOLUTION_PU = 1e-4
 UNLIMITED_C = 500.0
-_EASING_K = 0.02
-_EASING = 1.002
+EASING_K = 0.06
+_EASING = 0.002
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def temperature_bounds(case: Case, idle: Trace) -> Bounds:
     cap[switched_off], capped_by[switched_off] = 0, "switched_off"
     ceilings = {}
     for name, limit in case.unit.temperature_limits_c.items():
-        ceilings[name] = np.maximum(limit, idle.peak_c[name] + _EASING_K)
+        ceilings[name] = np.maximum(limit, idle.peak_c[name] + EASING_K)
         hopeless = (idle.end_c[name] > limit) & ~switched_off
         cap[hopeless], capped_by[hopeless] = 0, name
     return Bounds(np.zeros(count), cap, capped_by, ceilings, {}, None)
@@ -102,16 +102,16 @@ def temperature_bounds(case: Case, idle: Trace) -> Bounds:
 def fit_end_c(case: Case, lowest: Trace) -> dict[str, float]:
     """Oil and hot spot end no hotter than they settle at the continuous rating, if any schedule can do that."""
     return {
-        name: max(float(case.final.settled_c[name][0]), float(lowest.end_c[name][-1]) + _EASING_K)
+        name: max(float(case.final.settled_c[name][0]), float(lowest.end_c[name][-1]) + EASING_K)
         for name in ("hot_spot", case.simulator.dynamics.oil)
     }
 
 
-def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
+def budget_for(case: Case, bounds: Bounds, lowest: Trace) -> Budget:
     """Each day's share of what the ledger leaves it. A day whose budget is spent gets half the allowed rate."""
     calendar = case.outlook.calendar
     half_rate_h = calendar.share * calendar.day_h * case.unit.limits.ageing_h_per_day / 48
-    least_h = calendar.daily(lowest.ageing_h) * _EASING
+    least_h = calendar.daily(lowest.ageing_h * (1 + 1e-12 + _EASING * (bounds.cap_pu > bounds.floor_pu)))
     halved_h = calendar.daily(half_rate_h)
     relief_h = calendar.daily(np.maximum(lowest.ageing_h, half_rate_h))
 
@@ -120,7 +120,9 @@ def budget_for(case: Case, floor_pu: Array, lowest: Trace) -> Budget:
     for day, first in enumerate(calendar.firsts):
         ledger = ledger.at(calendar, first)
         share_h = granted_h[day] = ledger.left_h * calendar.covered[day]
-        if (day == 0 and share_h - least_h[0] < halved_h[0] and _means_blackout(case, share_h)) or (least_h[day] > share_h * (1 + AGEING_TOLERANCE) and not floor_pu.any()):
+        if (day == 0 and share_h - least_h[0] < halved_h[0] and _means_blackout(case, share_h)) or (
+            least_h[day] > share_h * (1 + AGEING_TOLERANCE) and not bounds.floor_pu.any()
+        ):
             granted_h[day] = max(share_h, relief_h[day])
         granted_h[day] = max(granted_h[day], least_h[day])
         if not overspent and granted_h[day] == share_h:

@@ -31,8 +31,9 @@ def limited_by(found: Found, calendar: Calendar, min_rating_pu: float) -> NDArra
 
     at_floor = (found.ratings_pu <= bounds.floor_pu * 1.002) & (bounds.floor_pu > 0)
     labels[at_floor & np.isin(labels, ["ageing", "end_of_horizon"])] = "min_rating"
-    labels = np.where(found.ratings_pu < min_rating_pu, by_heat, labels)
-    return np.where(found.ratings_pu >= bounds.cap_pu, bounds.capped_by, labels)
+    under_floor, at_cap = found.ratings_pu < min_rating_pu, found.ratings_pu >= bounds.cap_pu
+    labels[under_floor], labels[at_cap] = by_heat[under_floor], bounds.capped_by[at_cap]
+    return labels
 
 
 def _tightest(slack_k: dict[str, Array]) -> NDArray[np.str_]:
@@ -43,7 +44,7 @@ def _tightest(slack_k: dict[str, Array]) -> NDArray[np.str_]:
     onward_k = np.minimum.accumulate((own_k + distance_k)[::-1])[::-1]
     tightest = np.where(own_k + distance_k <= onward_k, np.arange(count), count)
     later = own[np.minimum.accumulate(tightest[::-1])[::-1]]
-    return np.where(own_k <= onward_k - distance_k + 2 * _TIE_K, own, later)
+    return np.asarray(np.where(own_k <= onward_k - distance_k + 2 * _TIE_K, own, later))
 
 
 def _ageing_slack_k(found: Found, calendar: Calendar) -> Array:

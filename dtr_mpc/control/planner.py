@@ -63,7 +63,7 @@ def plan(case: Case, solvers: list[str]) -> Plan:
     if case.unit.limits.min_rating_pu > 0:
         floor_pu, lowest = _floor(case, bounds, solvers)
         bounds = replace(bounds, floor_pu=floor_pu)
-    bounds = replace(bounds, end_c=fit_end_c(case, lowest), budget=budget_for(case, bounds.floor_pu, lowest))
+    bounds = replace(bounds, end_c=fit_end_c(case, lowest), budget=budget_for(case, bounds, lowest))
     found = search(case, bounds, solvers, _guess(case))
 
     if _too_short_to_cool(case):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtr_mpc.control import solvers
-from dtr_mpc.control.bounds import RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
+from dtr_mpc.control.bounds import EASING_K, RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.stagewise import Stage, program_of
 from dtr_mpc.thermal.conditions import USUAL, Conditions, changed, conditions
@@ -225,6 +225,8 @@ class Problem:
     def _ceiling(self, row: Row, correction: Correction) -> Array:
         name, count = row.name, len(self.case.outlook)
         limit = self.bounds.ceiling_c.get(name, np.full(count, UNLIMITED_C))
+        # Most of an easing is there for the replay to forgive, and not for the optimiser to use.
+        limit = np.maximum(limit - 0.8 * EASING_K, np.minimum(limit, self.case.unit.temperature_limits_c.get(name, 0)))
         ceiling = limit - correction.peak_k[name]
         if row.instant == len(self.formulation.coarse.grid.instants) - 1:
             onward = np.append(limit[1:], self.bounds.end_c.get(name, UNLIMITED_C))

@@ -58,14 +58,14 @@ def search(case: Case, bounds: Bounds, solvers: list[str], guess_pu: Array) -> F
     return _bisect(case, bounds)._replace(failed=tuple(solvers))
 
 
-def _optimise(problem: Problem, solver: str, ratings_pu: Array, attempt: _Attempt) -> Found | None:
+def _optimise(problem: Problem, solver: str, guess_pu: Array, attempt: _Attempt) -> Found | None:
     """Solve, replay, and solve again until the coarse model's correction holds at the answer."""
     case, bounds = problem.case, problem.bounds
-    ratings_pu, sketch = _nearly_feasible(problem, ratings_pu)
-    correction = problem.correction(sketch, case.worst(ratings_pu))
-    for done in range(attempt.rounds):
-        warm = bool(done) or (case.previous_pu is not None and attempt is _ATTEMPTS[0])
-        answer = problem.solve(solver, ratings_pu, sketch, correction, warm)
+    guess_pu, sketch = _nearly_feasible(problem, guess_pu, problem.sketch(guess_pu))
+    correction = problem.correction(sketch, case.worst(guess_pu))
+    warm = case.previous_pu is not None and attempt is _ATTEMPTS[0]
+    for _ in range(attempt.rounds):
+        answer = problem.solve(solver, guess_pu, sketch, correction, warm)
         if answer is None or not np.isfinite(answer.ratings_pu).all():
             return None
         ratings_pu, life_value = (
@@ -78,6 +78,7 @@ def _optimise(problem: Problem, solver: str, ratings_pu: Array, attempt: _Attemp
         before, correction = correction, problem.correction(sketch, worst)
         if _settled(problem, worst, before, correction):
             break
+        (guess_pu, sketch), warm = _nearly_feasible(problem, trial_pu, sketch), True
     else:
         if attempt is not _ATTEMPTS[-1]:
             return None
@@ -90,19 +91,19 @@ def _optimise(problem: Problem, solver: str, ratings_pu: Array, attempt: _Attemp
     return None
 
 
-def _nearly_feasible(problem: Problem, guess_pu: Array) -> tuple[Array, Trace]:
-    """The guess, lowered until it is not far over any bound, and its sketch. From far outside, solvers get lost."""
+def _nearly_feasible(problem: Problem, guess_pu: Array, sketch: Trace) -> tuple[Array, Trace]:
+    """The guess, lowered until it is not far over any bound, and its sketch. From far outside, Fatrop can hang."""
     bounds, calendar = problem.bounds, problem.case.outlook.calendar
     for _ in range(12):
-        sketch = problem.sketch(guess_pu)
         too_hot = any(np.any(sketch.peak_c[name] > ceiling + 3) for name, ceiling in bounds.ceiling_c.items())
         budget = bounds.budget
         if not too_hot and not (
             budget and np.any(calendar.daily(sketch.ageing_h) > 1.5 * budget.granted_h + budget.carry_h)
         ):
-            return guess_pu, sketch
+            break
         guess_pu = bounds.floor_pu + 0.85 * (guess_pu - bounds.floor_pu)
-    return guess_pu, problem.sketch(guess_pu)
+        sketch = problem.sketch(guess_pu)
+    return guess_pu, sketch
 
 
 def _settled(problem: Problem, worst: Trace, before: Correction, after: Correction) -> bool:

@@ -161,7 +161,8 @@ class Assembly:
         for stage in self.unit.stages:
             if stage.thermostat and stage.thermostat.sensor not in names:
                 raise InputError(
-                    f"A thermostat reads {stage.thermostat.sensor}, which the model lacks. Choose from {', '.join(names)}."
+                    f"A thermostat reads {stage.thermostat.sensor}, which the model lacks. "
+                    f"Choose from {', '.join(names)}."
                 )
 
     def _warn(self) -> None:
@@ -170,7 +171,7 @@ class Assembly:
             margin = "If in doubt, give a higher one."
             if isinstance(thermal, TopOilModel) and thermal.hot_spot_factor < _CAUTIOUS_FACTOR:
                 added_k = thermal.hot_spot_gradient_k * (_CAUTIOUS_FACTOR / thermal.hot_spot_factor - 1)
-                margin = f"For a margin, set thermal.hot_spot_factor={_CAUTIOUS_FACTOR}: it adds {added_k:.0f} K at rated load."
+                margin = f"For a margin, set thermal.hot_spot_factor={_CAUTIOUS_FACTOR}: it adds {added_k:.0f} K."
             self.warnings.append(f"thermal.{thermal.GRADIENT} is assumed, not tested. {margin}")
         if "top_oil" not in unit.temperature_names and unit.limits.top_oil_c is not None:
             self.warnings.append(

@@ -61,7 +61,8 @@ def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> pd.
     cells = {name: column for name, (_, column) in zip(names, table.items(), strict=True) if name}
     try:
         index = _index(cells.pop("time") if "time" in cells else table.index)
-        index = pd.DatetimeIndex(index, freq=step_of(index))
+        if step := step_of(index):
+            index = pd.DatetimeIndex(index, freq=pd.offsets.Second(int(step.total_seconds())))
         values = {
             name: columns.numbers(name, column) if name in columns.KNOWN else column.to_numpy()
             for name, column in cells.items()

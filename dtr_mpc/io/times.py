@@ -72,7 +72,7 @@ def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
                 f"before, and most come after {step / MINUTE:g} min. Fill the gap or resample; "
                 "across a clock change, give the times with their offsets.",
             )
-    if step is not None and not MINUTE <= step <= 60 * MINUTE:
+    if step is not None and (not MINUTE <= step <= 60 * MINUTE or step.total_seconds() % 1):
         raise RowError(len(index) > 1, f"the step is {step / MINUTE:g} min. Resample to between 1 and 60 min.")
     return step
 

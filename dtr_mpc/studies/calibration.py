@@ -26,22 +26,22 @@ def fit(misses_k: Callable[[Array], Array], start: Array, lower: Array, upper: A
     """The positive figures, within their bounds, that make `misses_k` least. Its misses come in order of time."""
 
     def residuals(ratios: Array) -> Array:
-        return np.r_[misses_k(ratios * start), _PULL_K * np.log(ratios)]
+        return np.append(misses_k(ratios * start), _PULL_K * np.log(ratios))
 
     bounds = np.maximum(lower / start, 0.05), np.minimum(upper / start, 20)
     found = least_squares(
         residuals,
         np.ones(len(start)),
         bounds=bounds,
-        diff_step=_STEP,
+        diff_step=np.full(len(start), _STEP),
         loss="soft_l1",
         f_scale=_ROBUST_K,
         ftol=1e-5,
         xtol=1e-4,
         max_nfev=40,
     )
-    misses, slopes = found.fun[: -len(start)], found.jac[: -len(start)] * found.x
-    noise_k = max(np.sqrt(misses @ misses / max(len(misses) - len(start), 1)), _LEAST_NOISE_K)
+    misses, slopes = found.fun[: -len(start)], np.asarray(found.jac)[: -len(start)] * found.x
+    noise_k = max(float(np.sqrt(misses @ misses / max(len(misses) - len(start), 1))), _LEAST_NOISE_K)
     information = slopes.T @ slopes / (noise_k**2 * _redundancy(misses))
     return Fit(found.x * start, np.sqrt(np.diag(np.linalg.inv(information + 1e-4 * np.eye(len(start))))))
 

@@ -72,7 +72,7 @@ class Dynamics:
 
     def warmed(self, state: Array, kelvin: float) -> Array:
         """The state with the whole unit this much warmer."""
-        return np.r_[state[: self.size] + kelvin * self.oil_direction, state[self.size :]]
+        return np.append(state[: self.size] + kelvin * self.oil_direction, state[self.size :])
 
     @cached_property
     def settled(self) -> ca.Function:
