@@ -1,6 +1,7 @@
 import json
 import threading
 
+import numpy as np
 import oracle
 import pytest
 from cases import UNITS, random_case, series
@@ -131,7 +132,9 @@ def test_a_solver_cut_off_after_one_iteration_is_reported(cut_off, answered_by, 
 def test_a_hot_start_that_uses_up_the_budget_leaves_half_the_rate(initial_load_pu):
     schedule = dtr.rate(ONAF, series(count=24), initial_load_pu=initial_load_pu)
     assert (schedule.status, schedule.summary["warnings"]) == ("limits_exceeded", [])
-    assert schedule.table.ageing_h.iloc[6:].mean() == pytest.approx(0.5, rel=0.1)
+    idle_h = dtr.simulate(ONAF, series(load_pu=0, count=24), initial_load_pu=initial_load_pu).table.ageing_h
+    assert schedule.summary["ageing_h"] == pytest.approx(np.maximum(idle_h, 0.5).sum(), rel=0.005)
+    assert schedule.table.rating_pu.iloc[6:].min() > 0.85
 
 
 def test_a_fatrop_that_never_returns_is_left_behind(monkeypatch, request):
@@ -145,6 +148,7 @@ def test_a_fatrop_that_never_returns_is_left_behind(monkeypatch, request):
         return honest(*arguments)
 
     monkeypatch.setattr(solvers, "evaluate_with_stats", stuck)
+    monkeypatch.setattr(solvers, "_left_behind", threading.Event())
     monkeypatch.setattr(solvers, "_FATROP_PATIENCE_S", 0.05)
     summary = dtr.rate(ONAF, series(count=24)).summary
     assert (summary["status"], summary["solver"]) == ("optimal", "ipopt")

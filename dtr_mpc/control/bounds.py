@@ -18,6 +18,7 @@ from dtr_mpc.thermal.symbolic import Array
 
 RESOLUTION_PU = 1e-4
 UNLIMITED_C = 500.0
+KELVIN_PER_E_FOLD = 9.0  # of ageing, roughly, by any law
 EASING_K = 0.06
 _EASING = 0.002
 

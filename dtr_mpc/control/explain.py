@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from dtr_mpc.control.bounds import KELVIN_PER_E_FOLD
 from dtr_mpc.control.outlook import Calendar
 from dtr_mpc.control.search import Found
 from dtr_mpc.thermal.symbolic import Array
 
-_KELVIN_PER_E_FOLD = 9.0  # of ageing, roughly, by either law
 _TIE_K = 0.1
 
 
@@ -32,6 +32,7 @@ def limited_by(found: Found, calendar: Calendar, min_rating_pu: float) -> NDArra
     at_floor = (found.ratings_pu <= bounds.floor_pu * 1.002) & (bounds.floor_pu > 0)
     labels[at_floor & np.isin(labels, ["ageing", "end_of_horizon"])] = "min_rating"
     under_floor, at_cap = found.ratings_pu < min_rating_pu, found.ratings_pu >= bounds.cap_pu
+    at_cap &= ~(under_floor & (bounds.capped_by == "end_of_horizon"))
     labels[under_floor], labels[at_cap] = by_heat[under_floor], bounds.capped_by[at_cap]
     return labels
 
@@ -53,7 +54,7 @@ def _ageing_slack_k(found: Found, calendar: Calendar) -> Array:
     if budget is None:
         return np.full(len(calendar.firsts), np.inf)
     allowed_h, spent_h = budget.allowed_h(calendar, ageing_h), calendar.daily(ageing_h)
-    slack_k = _KELVIN_PER_E_FOLD * np.log(allowed_h / spent_h)
+    slack_k = KELVIN_PER_E_FOLD * np.log(allowed_h / spent_h)
     for day in reversed(range(1, len(slack_k))):
         if allowed_h[day - 1] - spent_h[day - 1] < budget.carry_h[day] * 1.01:
             slack_k[day - 1] = min(slack_k[day - 1], slack_k[day])

@@ -51,7 +51,7 @@ class Answer(NamedTuple):
 class Formulation:
     """The stage of the problem for one unit and step.
 
-    Its states are the thermal ones and the life spent so far in the day. Its controls are the part of the rating
+    Its states are the thermal ones and the life spent so far in the day, less its budget. Its controls are the part of the rating
     that demand may reach, the spare part above that and, where life carries over, what the day takes over at
     midnight. The split keeps Newton's method out of the flat tail of the expectation.
     """
@@ -81,12 +81,12 @@ class Formulation:
         state, _, record = dynamics.symbols()
         spent, reached, spare = ca.SX.sym("spent"), ca.SX.sym("reached"), ca.SX.sym("spare")
         rating, carried = reached + spare, ca.SX.sym("carried", int(carries))
-        given = ca.SX.sym("given", 8)
-        weight, demand, spread, life_per_h, new_day, covered, free, fixed_pu = ca.vertsplit(given)
+        given = ca.SX.sym("given", 9)
+        weight, demand, spread, life_per_h, new_day, covered, free, fixed_pu, granted = ca.vertsplit(given)
 
         end, path, _, ageing_h = self.coarse.march(state, free * rating + fixed_pu, record)
         taken_over = new_day * ca.sum1(carried)
-        following = ca.vertcat(end, (1 - new_day) * spent - covered * taken_over + life_per_h * ageing_h)
+        following = ca.vertcat(end, (1 - new_day) * spent - granted - covered * taken_over + life_per_h * ageing_h)
         rows = [path[dynamics.names.index(name), instant] for name, instant in self.rows]
         rows += [rating] + [spent + taken_over] * carries
         cost = -_SCALE * (weight * _expected_served(reached, demand, spread) + _HEADROOM * (rating - rating**2 / 7))
@@ -155,7 +155,8 @@ class Problem:
         # affect may be thousands of times the rest, so that is booked beforehand.
         fixed = self.bounds.cap_pu <= self.bounds.floor_pu
         settled = np.logical_and.accumulate(fixed)
-        most_spent = self._most_spent(life_per_h, settled)
+        granted, grants = self._granted(life_per_h, settled), np.zeros(count)
+        grants[calendar.firsts] = granted
         life_per_h[settled] = 0
         new_day = np.zeros(count)
         new_day[calendar.firsts[1:]] = 1
@@ -172,6 +173,7 @@ class Problem:
                 calendar.by_interval(calendar.covered),
                 ~fixed,
                 fixed * self.bounds.floor_pu,
+                grants,
                 self.conditions.view((np.float64, len(USUAL))),
             ]
         )
@@ -179,13 +181,14 @@ class Problem:
         guess = np.zeros((count + 1, stage.states + stage.controls))
         guess[0, :spent], guess[1:, :spent] = self.state, sketch.states
         life = np.cumsum(life_per_h * sketch.ageing_h)
-        guess[1:, spent] = life - calendar.by_interval(np.r_[0, life[calendar.lasts[:-1]]])
+        guess[1:, spent] = life - calendar.by_interval(np.r_[0, life[calendar.lasts[:-1]]] + granted)
         guess[:-1, reached], guess[:-1, spare] = np.minimum(guess_pu, reach), np.maximum(guess_pu - reach, 0)
 
         lower, upper = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
         lower[0, : stage.states] = upper[0, : stage.states] = guess[0, : stage.states]
         lower[:-1, reached], upper[:-1, reached], lower[:-1, spare] = -1, reach, 0
-        upper[1:, spent] = most_spent
+        upper[1:, spent] = calendar.by_interval(granted + 1)  # which never binds
+        upper[calendar.lasts + 1, spent] = 0
 
         upper_rows = np.zeros((count, stage.states + stage.rows))
         for column, row in enumerate(self.formulation.rows, start=stage.states):
@@ -211,16 +214,13 @@ class Problem:
         variables = solution.variables[: -stage.states].reshape(count, -1)
         return Answer(variables[:, reached] + variables[:, spare], life_value)
 
-    def _most_spent(self, life_per_h: Array, booked: NDArray[np.bool_]) -> Array:
-        """The budget at the end of each day, and a bound that never binds before it."""
+    def _granted(self, life_per_h: Array, booked: NDArray[np.bool_]) -> Array:
+        """What each day may spend, less what is booked beforehand."""
         calendar = self.case.outlook.calendar
         log_rates = self.case.unit.insulation.log_ageing_rate(self._lowest_c["hot_spot"])
         least = life_per_h * (np.exp(log_rates) @ self.formulation.coarse.grid.weights) / 60
         granted = (self.budget.granted_h - _BACK_OFF * self.budget.free_h) / self.life_unit_h
-        granted = np.maximum(granted, calendar.daily(least) + 1e-4) - calendar.daily(least * booked)
-        most = calendar.by_interval(2 * granted + 1)
-        most[calendar.lasts] = granted
-        return most
+        return np.asarray(np.maximum(granted, calendar.daily(least) + 1e-4) - calendar.daily(least * booked))
 
     def _ceiling(self, row: Row, correction: Correction) -> Array:
         name, count = row.name, len(self.case.outlook)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dtr_mpc.control.bounds import RESOLUTION_PU, Bounds, round_down
+from dtr_mpc.control.bounds import KELVIN_PER_E_FOLD, RESOLUTION_PU, Bounds, round_down
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.problem import Correction, Problem
 from dtr_mpc.control.solvers import suited
@@ -92,16 +92,18 @@ def _optimise(problem: Problem, solver: str, guess_pu: Array, attempt: _Attempt)
 
 
 def _nearly_feasible(problem: Problem, guess_pu: Array, sketch: Trace) -> tuple[Array, Trace]:
-    """The guess, lowered until it is not far over any bound, and its sketch. From far outside, Fatrop can hang."""
+    """The guess, lowered until it is hardly over any bound, and its sketch. From further out, Fatrop can hang."""
     bounds, calendar = problem.bounds, problem.case.outlook.calendar
     for _ in range(12):
-        too_hot = any(np.any(sketch.peak_c[name] > ceiling + 3) for name, ceiling in bounds.ceiling_c.items())
-        budget = bounds.budget
-        if not too_hot and not (
-            budget and np.any(calendar.daily(sketch.ageing_h) > 1.5 * budget.granted_h + budget.carry_h)
-        ):
+        over_k = np.zeros(len(guess_pu))
+        for name, ceiling in bounds.ceiling_c.items():
+            over_k = np.maximum(over_k, sketch.peak_c[name] - ceiling)
+        if bounds.budget:
+            spent = calendar.daily(sketch.ageing_h) / bounds.budget.allowed_h(calendar, sketch.ageing_h)
+            over_k = np.maximum(over_k, calendar.by_interval(KELVIN_PER_E_FOLD * np.log(spent)))
+        if over_k.max() < 0.2:
             break
-        guess_pu = bounds.floor_pu + 0.85 * (guess_pu - bounds.floor_pu)
+        guess_pu = np.maximum(guess_pu * np.exp(-np.minimum(over_k, 20) / 70), bounds.floor_pu)  # 1 % is about 0.7 K
         sketch = problem.sketch(guess_pu)
     return guess_pu, sketch
 

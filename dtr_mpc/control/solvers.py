@@ -20,6 +20,8 @@ SOLVERS = ("fatrop", "ipopt", "cyipopt")
 _LONGEST_FOR_FATROP = 400
 _FATROP_PATIENCE_S = 10.0
 
+_left_behind = threading.Event()
+
 T = TypeVar("T")
 
 # The figures suit an objective of about 100 a stage.
@@ -57,8 +59,9 @@ def chain(solver: str) -> list[str]:
 
 
 def suited(solvers: list[str], intervals: int, *, cramped: bool) -> list[str]:
-    """The chain without Fatrop where the problem is too long for it, or leaves it almost no room to move."""
-    return [solver for solver in solvers if solver != "fatrop" or not (cramped or intervals > _LONGEST_FOR_FATROP)]
+    """The chain without Fatrop if the problem is too long for it or leaves it little room, or if it has once hung."""
+    unfit = cramped or intervals > _LONGEST_FOR_FATROP or _left_behind.is_set()
+    return [solver for solver in solvers if solver != "fatrop" or not unfit]
 
 
 def solve(program: Program, solver: str, numbers: Numbers, warm: bool) -> Solution | None:
@@ -87,7 +90,7 @@ def _within(seconds: float | None, work: Callable[[], T]) -> T:
     """The result of `work`, or TimeoutError.
 
     Fatrop loops for ever, deaf to its iteration limit and to Ctrl-C, if its linear system comes to hold a NaN.
-    Nothing can stop it then, but on a thread of its own it can be left behind.
+    Nothing can stop it then, but on a thread of its own it can be left behind. That costs a core, so only once.
     """
     if seconds is None:
         return work()
@@ -100,7 +103,11 @@ def _within(seconds: float | None, work: Callable[[], T]) -> T:
             outcome.set_exception(error)
 
     threading.Thread(target=run, name="fatrop", daemon=True).start()
-    return outcome.result(seconds)
+    try:
+        return outcome.result(seconds)
+    except TimeoutError:
+        _left_behind.set()
+        raise
 
 
 @lru_cache(maxsize=24)
