@@ -11,9 +11,8 @@ import casadi as ca
 import numpy as np
 from scipy.optimize import brentq
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # it warns of optional features on import
-    import do_mpc
+warnings.filterwarnings("ignore", module="do_mpc|casadi")  # of optional features, and of CasADi's newer NumPy rules
+import do_mpc  # noqa: E402
 
 LAGS_MIN = np.array([75.0, 14.0, 75.0])
 FORECAST_ERROR, HEADROOM = 0.03, 6e-3

@@ -114,7 +114,7 @@ class _Bench:
         self.readings_c = {name: values for name, values in readings.items() if not np.isnan(values).all()}
         if not self.readings_c:
             wanted = " or ".join(f"{name}_c" for name in inputs.transformer.unit.temperature_names)
-            raise missing(inputs.source, f"measured {wanted}", list(inputs.series.columns))
+            raise missing(inputs.source, f"measured {wanted}", list(inputs.columns))
 
     def run(self, transformer: Transformer, offset_k: float) -> Trace:
         unit, outlook = transformer.unit, self.inputs.outlook

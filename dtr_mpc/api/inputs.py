@@ -15,8 +15,8 @@ from dtr_mpc.control.outlook import Outlook
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns
 from dtr_mpc.io.files import Source
-from dtr_mpc.io.series import missing, read_series, unused_columns
-from dtr_mpc.io.times import MINUTE, calendar_of, step_of
+from dtr_mpc.io.series import checked_series, missing, unused_columns
+from dtr_mpc.io.times import MINUTE, calendar_of
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.thermal.conditions import Conditions, changed, conditions
 from dtr_mpc.thermal.steady import continuous, settle
@@ -44,11 +44,9 @@ class Inputs:
 
     def __init__(self, transformer: Transformer, series: SeriesLike, usual_step: pd.Timedelta | None = None) -> None:
         self.transformer = transformer
-        self.series = read_series(series)
-        self.source: str = self.series.attrs["source"]
-        self.index = pd.DatetimeIndex(self.series.index)
-        self.notes = Notes(transformer.assumed, transformer.assembly.warnings + unused_columns(self.series))
-        step = step_of(self.index) or usual_step
+        self.source, self.index, step, self.columns = checked_series(series)
+        self.notes = Notes(transformer.assumed, transformer.assembly.warnings + unused_columns(self.columns))
+        step = step or usual_step
         if step is None:
             self.notes.warnings.append("A single row has no step, so it is taken to last an hour.")
         self.step = step or 60 * MINUTE
@@ -67,20 +65,18 @@ class Inputs:
         """The series as it stands, with no margin and no uncertainty."""
 
     def column(self, name: str, default: float | Array) -> Array:
-        if name in self.series.columns:
-            return self.series[name].to_numpy(dtype=float)
-        return np.broadcast_to(default, len(self.index)).astype(float)
+        return self.columns[name] if name in self.columns else np.full(len(self.index), default, dtype=float)
 
     def required_load_pu(self) -> Array:
         if self.load_pu is None:
-            raise missing(self.source, "load_pu (or load_mva, load_mw, load_a)", list(self.series.columns))
+            raise missing(self.source, "load_pu (or load_mva, load_mw, load_a)", list(self.columns))
         return self.load_pu
 
     def readings_c(self) -> dict[str, Array]:
         """The measured temperatures that the model has, with NaN in their gaps."""
         readings = {}
         for sensor in columns.SENSORS:
-            if f"{sensor}_c" not in self.series.columns:
+            if f"{sensor}_c" not in self.columns:
                 continue
             if sensor in self.transformer.unit.temperature_names:
                 readings[sensor] = self.column(f"{sensor}_c", np.nan)
@@ -99,11 +95,11 @@ class Inputs:
 
     def ignore(self, names: Sequence[str], reason: str) -> None:
         """Warn of known columns that this calculation has no use for."""
-        if present := [name for name in names if name in self.series.columns]:
+        if present := [name for name in names if name in self.columns]:
             self.notes.warnings.append(f"No use is made of {', '.join(present)}: {reason}.")
 
     def _conditions(self) -> Conditions:
-        statuses = {name: self.column(name, np.nan) for name in columns.STATUSES if name in self.series.columns}
+        statuses = {name: self.column(name, np.nan) for name in columns.STATUSES if name in self.columns}
         records, unit = conditions(self.column("ambient_c", np.nan), **statuses), self.transformer.unit
         for position in np.flatnonzero(records["cooling_out"] >= len(unit.stages))[:1]:
             raise InputError(
@@ -119,13 +115,13 @@ class Inputs:
         return records
 
     def _load_pu(self) -> Array | None:
-        name = next((name for name in columns.LOADS if name in self.series.columns), None)
+        name = next((name for name in columns.LOADS if name in self.columns), None)
         if name is None:
             return None
         load_pu = self.column(name, np.nan) / self._base(name)
         for position in np.flatnonzero(np.abs(load_pu) > columns.MOST_LOAD_PU)[:1]:
             raise InputError(
-                f"{self.source}, {self.index[position]}: {name} is {self.series[name].iloc[position]:g}, which is "
+                f"{self.source}, {self.index[position]}: {name} is {self.columns[name][position]:g}, which is "
                 f"{abs(load_pu[position]):.3g} times the rating of {self.transformer.name}. "
                 "Check its unit (kW or kVA for MW or MVA?) and the transformer's rating."
             )
@@ -142,7 +138,7 @@ class Inputs:
                 )
             return self.transformer.rated_current_a
         factors = ["voltage_pu", "power_factor"] if name == "load_mw" else ["voltage_pu"]
-        self.notes.assumed |= {factor: 1 for factor in factors if factor not in self.series.columns}
+        self.notes.assumed |= {factor: 1 for factor in factors if factor not in self.columns}
         return math.prod((self.column(factor, 1.0) for factor in factors), start=self.transformer.rated_mva)
 
 

@@ -1,6 +1,6 @@
 """One planning question: this unit, in this state, with this ahead of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from dtr_mpc.control.ledger import Ledger
@@ -23,6 +23,7 @@ class Case:
     """What is left of the last plan."""
     foreseen: bool = False
     """Whether the demand is certain, so that no other load path needs guarding against."""
+    _replayed: dict[bytes, Trace] = field(default_factory=dict, init=False)
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -39,11 +40,17 @@ class Case:
 
     def replay(self, ratings_pu: Array) -> Trace:
         """The unit loaded at the ratings."""
-        return self.simulator.run(self.state, ratings_pu, self.outlook.conditions)
+        key = ratings_pu.tobytes()
+        if key not in self._replayed:  # the last one is kept, as the table asks for it again
+            self._replayed.clear()
+            self._replayed[key] = self.simulator.run(self.state, ratings_pu, self.outlook.conditions)
+        return self._replayed[key]
 
     def worst(self, ratings_pu: Array) -> Trace:
         """The worst that a load at or under the ratings can do."""
         if self.foreseen:
             return self.replay(ratings_pu)
-        simulator, outlook = simulator_of(self.planned_unit, self.outlook.step_min), self.outlook
-        return envelope(simulator, self.state, ratings_pu, outlook.conditions, outlook.calendar.day)
+        if self.planned_unit is not self.unit:
+            return replace(self, unit=self.planned_unit).worst(ratings_pu)
+        conditions, day = self.outlook.conditions, self.outlook.calendar.day
+        return envelope(self.simulator, self.state, ratings_pu, conditions, day, self.replay(ratings_pu))

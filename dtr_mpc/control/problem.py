@@ -51,9 +51,9 @@ class Answer(NamedTuple):
 class Formulation:
     """The stage of the problem for one unit and step.
 
-    Its states are the thermal ones and the life spent so far in the day, less its budget. Its controls are the part of the rating
-    that demand may reach, the spare part above that and, where life carries over, what the day takes over at
-    midnight. The split keeps Newton's method out of the flat tail of the expectation.
+    Its states are the thermal ones and the life spent so far in the day, less the day's budget. Its controls are the
+    part of the rating that demand may reach, the spare part above that and, where life carries over, what the day
+    takes over at midnight. The split keeps Newton's method out of the flat tail of the expectation.
     """
 
     def __init__(self, unit: Unit, step_min: float, density: int) -> None:

@@ -26,7 +26,10 @@ T = TypeVar("T")
 
 # The figures suit an objective of about 100 a stage.
 _OPTIONS = {"print_level": 0, "max_iter": 100, "tol": 1e-4, "tol_acceptable": 1e-4, "mu_init": 1.0}
-_WARM = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4}  # start near the end of the central path
+# A warm start begins at the end of the central path and stays there.
+_WARM = dict.fromkeys(["mu_init", "bound_push", "bound_frac"], 1e-4) | dict.fromkeys(
+    ["tol", "tol_acceptable", "compl_inf_tol"], 1e-3
+)
 _IPOPT_OPTIONS = {"print_level": 0, "max_iter": 600, "tol": 1e-5, "mu_init": 1.0, "sb": "yes"}
 
 

@@ -63,7 +63,7 @@ class Assembly:
         self.warnings: list[str] = []
         self.models: dict[str, ThermalModel] = {}
         """By the name of their table."""
-        if figures.get("format", FORMAT) != FORMAT:
+        if isinstance(figures.get("format"), int) and figures["format"] != FORMAT:
             raise InputError(
                 f"format is {figures['format']!r}, and this version reads format {FORMAT}. "
                 "If a newer dtr-mpc wrote the file, upgrade."

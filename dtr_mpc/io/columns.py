@@ -36,7 +36,7 @@ def numbers(name: str, cells: "pd.Series[float]") -> Array:
     """The values of a known column. Only readings may have gaps."""
     values: Array
     if cells.dtype.kind in "fiub":
-        values = np.asarray(cells.to_numpy(dtype=float, na_value=np.nan), dtype=np.float64)
+        values = np.array(cells.array, dtype=np.float64)
     else:
         text = cells.astype("string").fillna("").str.strip()
         if name in STATUSES:

@@ -2,7 +2,8 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,31 @@ from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io import columns
 from dtr_mpc.io.files import Source, locate, read_text
 from dtr_mpc.io.times import RowError, parse_times, step_of
+from dtr_mpc.thermal.symbolic import Array
+
+
+class Checked(NamedTuple):
+    """A valid series as plain arrays, which are far quicker to handle than a DataFrame."""
+
+    source: str
+    times: pd.DatetimeIndex
+    step: pd.Timedelta | None
+    columns: dict[str, Array]
 
 
 def read_series(source: Source | pd.DataFrame) -> pd.DataFrame:
     """A checked series, indexed by time, from a CSV file, a bundled name or a DataFrame."""
+    name, times, step, values = checked_series(source)
+    if step:
+        times = pd.DatetimeIndex(times, freq=pd.offsets.Second(int(step.total_seconds())))
+    series = pd.DataFrame(values, index=times)
+    series.attrs["source"] = name
+    return series
+
+
+def checked_series(source: Source | pd.DataFrame) -> Checked:
     if isinstance(source, pd.DataFrame):
-        name = source.attrs.get("source", "The series")
-        return _checked(source, name, lambda position: f"row {position + 1}")
+        return _checked(source, source.attrs.get("source", "The series"), lambda position: f"row {position + 1}")
     cells, lines = _read_csv(source)
     return _checked(cells, str(source), lambda position: f"row {lines[position]}")
 
@@ -44,8 +63,8 @@ def _read_csv(source: Source) -> tuple[pd.DataFrame, list[int]]:
     )
 
 
-def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> pd.DataFrame:
-    names = [str(name).strip().lower() for name in table.columns]
+def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> Checked:
+    names = [str(name).strip().lower().replace(" ", "_") for name in table.columns.tolist()]
     for name in {"time", *columns.KNOWN}:
         if names.count(name) > 1:
             raise InputError(f"{source}: there are two {name} columns. Keep one.")
@@ -61,24 +80,24 @@ def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> pd.
     cells = {name: column for name, (_, column) in zip(names, table.items(), strict=True) if name}
     try:
         index = _index(cells.pop("time") if "time" in cells else table.index)
-        if step := step_of(index):
-            index = pd.DatetimeIndex(index, freq=pd.offsets.Second(int(step.total_seconds())))
+        step = step_of(index)
         values = {
             name: columns.numbers(name, column) if name in columns.KNOWN else column.to_numpy()
             for name, column in cells.items()
         }
     except RowError as error:
         raise InputError(f"{source}, {row(error.position)}: {error}") from None
-    series = pd.DataFrame(values, index=index)
-    series.attrs["source"] = source
-    return series
+    return Checked(source, index, step, values)
 
 
 def _index(times: "pd.Series[str] | pd.Index[str]") -> pd.DatetimeIndex:
-    index = pd.DatetimeIndex(times) if times.dtype.kind == "M" else parse_times([str(time) for time in times])
+    if isinstance(times, pd.DatetimeIndex):
+        index = times
+    else:
+        index = pd.DatetimeIndex(times) if times.dtype.kind == "M" else parse_times([str(time) for time in times])
     if index.hasnans:
         raise RowError(int(np.argmax(index.isna())), "the time is missing. Fill it in.")
-    return index.rename("time")
+    return index if index.name == "time" else index.rename("time")
 
 
 def missing(source: str, wanted: str, names: list[str]) -> InputError:
@@ -87,10 +106,10 @@ def missing(source: str, wanted: str, names: list[str]) -> InputError:
     return InputError(f"{source}: there is no {wanted} column; the columns are {found}. Add it, or rename one.")
 
 
-def unused_columns(series: pd.DataFrame) -> list[str]:
+def unused_columns(names: Iterable[str]) -> list[str]:
     """A warning for each column that means nothing here, in case it is a misspelt one."""
     ours = {*columns.KNOWN, "rating_pu", "rating_mva", "limited_by", "demand_pu", "hot_spot_max_c", "ageing_h"}
-    return [f"The column {name!r} is ignored. {_hint(name)}".strip() for name in series.columns if name not in ours]
+    return [f"The column {name!r} is ignored. {_hint(name)}".strip() for name in names if name not in ours]
 
 
 def _hint(name: str) -> str:

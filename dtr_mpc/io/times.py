@@ -79,7 +79,7 @@ def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
 
 def calendar_of(index: pd.DatetimeIndex, step: pd.Timedelta) -> Calendar:
     """Where each interval lies in its local day."""
-    dates = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    dates = (index if index.tz is None else index.tz_localize(None)).to_numpy().astype("datetime64[D]")
     distinct, position = np.unique(dates, return_inverse=True)
     start, end = (_midnights(days, index.tz)[position] for days in (distinct, distinct + 1))
     instants, length = _instants(index), step.to_timedelta64()

@@ -62,7 +62,7 @@ class Dynamics:
 
     def ageing_rate(self, hot_spot_c: Expr) -> Expr:
         """V, held finite at the absurd temperatures that a solver may try."""
-        return ca.exp(self.unit.insulation.log_ageing_rate(ca.fmin(ca.fmax(hot_spot_c, -100), 1000)))
+        return ca.exp(self.unit.insulation.log_ageing_rate(ca.fmin(hot_spot_c, 1000)))
 
     @cached_property
     def oil_direction(self) -> Array:

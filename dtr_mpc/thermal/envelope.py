@@ -13,19 +13,18 @@ _OVER_THE_OIL = ("hot_spot", "average_winding")
 
 
 def envelope(
-    simulator: Simulator, state: Array, ratings_pu: Array, conditions: Conditions, day: NDArray[np.int64]
+    simulator: Simulator, state: Array, ratings_pu: Array, conditions: Conditions, day: NDArray[np.int64], trace: Trace
 ) -> Trace:
     """The worst temperatures in each interval, and ageing whose sum over each `day` is the worst.
 
-    For most units that is simply the trace at the ratings. So, for all, are the states and the very last
+    For most units that is simply `trace`, the one at the ratings. So, for all, are the states and the very last
     end: fitness for the next day is asked of the unit as loaded at its ratings.
     """
-    trace = simulator.run(state, ratings_pu, conditions)
     last_c = {name: ends[-1] for name, ends in trace.end_c.items()}
     if simulator.switching:
         trace = _hotter(trace, late_fans_of(simulator).bound(state, ratings_pu, conditions))
     worst = trace
-    for out in np.unique(conditions["cooling_out"]) if simulator.dynamics.is_lags else ():
+    for out in set(conditions["cooling_out"].tolist()) if simulator.dynamics.is_lags else ():
         if extra := overshoot_of(simulator, int(out)).bound(state, ratings_pu, conditions, day):
             worst = _hotter(worst, _plus(trace, extra, day))
     for name, ends in worst.end_c.items():

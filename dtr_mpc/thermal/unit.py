@@ -47,7 +47,8 @@ class Unit:
     @cached_property
     def cautious(self) -> Self:
         """The unit to plan with."""
-        return replace(self, stages=tuple(stage._replace(thermal=stage.thermal.cautious()) for stage in self.stages))
+        stages = tuple(stage._replace(thermal=stage.thermal.cautious()) for stage in self.stages)
+        return self if stages == self.stages else replace(self, stages=stages)
 
     @cached_property
     def temperature_names(self) -> tuple[str, ...]:
