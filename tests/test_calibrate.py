@@ -94,7 +94,6 @@ def test_the_measured_250_mva_points_are_fitted_twice_as_well_with_none_held_out
     run = command(
         "calibrate", "unit.toml", "run.csv", "-o", "fitted.toml", "--initial-load", 0, "--initial-top-oil", 38.3
     )
-    print(run.stdout, run.stderr)
     assert run.returncode == 0
     assert "6 measured rows leave none to hold out" in run.stderr
     table = dtr.simulate("fitted.toml", steps, initial_load_pu=0, initial_top_oil_c=38.3).table.iloc[ends - 1]
@@ -113,3 +112,17 @@ def test_the_measured_250_mva_points_are_fitted_twice_as_well_with_none_held_out
 def test_what_cannot_be_fitted_is_refused(columns, options, message):
     with pytest.raises(dtr.InputError, match=message):
         dtr.calibrate(ONAF, series(load_pu=1, count=3, **columns), **options)
+
+
+def test_annex_gs_hot_spot_rides_on_a_fitted_top_oil():
+    unit, day = dtr.Transformer.load("annex-g-52mva"), series(10, load_pu=np.repeat([0.6, 1.1], 30))
+    truth = dtr.simulate(unit.replace({"thermal.top_oil_rise_k": 63, "thermal.hot_spot_rise_k": 88}), day).table
+    fitted = dtr.calibrate(unit, day.assign(top_oil_c=truth.top_oil_c), fit=["top_oil_rise_k"]).transformer.thermal
+    assert (fitted.top_oil_rise_k, fitted.hot_spot_rise_k) == pytest.approx((63, 88), abs=0.5)
+
+
+def test_a_lower_stage_keeps_its_own_time_constant():
+    unit, day = dtr.Transformer.load("dnv-cupar"), series(10, load_pu=np.repeat([0.3, 0.6, 1.1], 20))
+    records = day.assign(top_oil_c=dtr.simulate(unit, day).table.top_oil_c)
+    stages = dtr.calibrate(unit, records, fit=["oil_time_constant_min"]).transformer.unit.stages
+    assert [stage.thermal.oil_time_constant_min for stage in stages] == pytest.approx([210, 150], rel=0.01)

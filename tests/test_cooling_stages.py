@@ -76,7 +76,7 @@ def test_a_unit_that_is_switched_off_has_no_core_loss_and_no_rating():
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"cooling_out": [0, 1]}, r"Add one, as \[stages.ONAN\]"),
+        ({"cooling_out": [0, 1]}, r"add a stage, such as \[stages.ONAN\]"),
         ({"energised": [1, 0]}, "load while energised is 0"),
         ({"energised": [1, 0.5]}, "whole number"),
         ({"overexcited": [0, 1]}, "needs the model ieee-annex-g"),

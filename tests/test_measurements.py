@@ -104,3 +104,27 @@ def test_with_rises_10_percent_higher_a_measured_hot_spot_holds_its_limit_and_th
 def test_with_rises_10_percent_higher_and_no_measurements_the_excess_is_reported():
     _, summary = after_the_first_day(ONAF.replace({"limits.hot_spot_c": 107, "limits.top_oil_c": 80}), [])
     assert {excess["limit"] for excess in summary["excesses"]} == {"hot_spot", "top_oil", "ageing"}
+
+
+def test_fans_that_fail_unannounced_are_learnt_within_hours():
+    model = dtr.Transformer.load("dnv-cupar", {"limits.ageing_h_per_day": 1000})
+    plant = model.replace({"stages.ONAN.on_c": 220, "stages.ONAN.off_c": 200})
+    truth = series(30, load_pu=np.repeat([0.4, 1.3], [8, 24]))
+    table = dtr.backtest(model, truth, plant=plant, measure=["top_oil", "hot_spot"], horizon="2h").table
+    assert table.hot_spot_max_c.iloc[-12:].max() < 122
+
+
+@pytest.mark.parametrize("faulty_c", [0, 200])
+@pytest.mark.parametrize("method", ["simulate", "observe"])
+def test_a_sensor_that_dies_gets_one_warning_and_the_model_carries_on(method, faulty_c):
+    records = series(load_pu=1, top_oil_c=[72] * 4 + [faulty_c] * 8)
+    summary = (dtr.simulate(ONAF, records) if method == "simulate" else dtr.Controller(ONAF).observe(records)).summary
+    assert summary["ageing_h"] == pytest.approx(12, rel=0.001)
+    (warning,) = summary["warnings"]
+    assert "7 more" in warning
+
+
+def test_a_plant_without_a_limited_temperature_is_refused():
+    plant = dtr.Transformer(**UNITS["agboza"])
+    with pytest.raises(dtr.InputError, match="plant has no top_oil"):
+        dtr.backtest(ONAF, series(load_pu=1, count=2), plant=plant)

@@ -60,6 +60,16 @@ def test_agboza_applies_the_top_oil_limit_only_with_a_rise_to_scale_from():
     assert (middle.limited_by, middle.rating_pu) == ("top_oil", pytest.approx(1, abs=0.001))
 
 
+def test_agbozas_defaults_follow_a_given_top_oil_rise():
+    unit = PLATE.replace({"thermal.model": "agboza", "thermal.top_oil_rise_k": 65})
+    assert dtr.simulate(unit, series(load_pu=1, count=2)).summary["hot_spot_max_c"] == pytest.approx(20 + 65 + 26)
+
+
+def test_annex_g_losses_keep_their_base_in_a_lower_stage():
+    unit = ANNEX_G.replace({"thermal.loss_base_mva": None, "stages.ONAN.rated_mva": 31.4})
+    assert [stage.thermal.loss_base_mva for stage in unit.unit.stages] == [52.267, 52.267]
+
+
 def test_annex_g_overexcitation_is_a_higher_core_loss():
     unit, idle = ANNEX_G.replace({"thermal.overexcited_core_loss_kw": 90}), series(load_pu=0, count=2)
     total_kw = 36.986 + (52.267 / 28) ** 2 * (51.69 * 329.5 / 309.5 + 21.078 * 309.5 / 329.5)
@@ -172,7 +182,9 @@ def test_an_enclosure_is_a_warmer_ambient():
         (PLATE, {"stages.ONAN": {"rated_mva": 30, "on_c": 70, "off_c": 50, "sensor": "bottom_oil"}}, "model lacks"),
         (PLATE, {"limits.target_life_years": 40, "limits.ageing_h_per_day": 9}, "Keep one"),
         (PLATE, {"insulation.condition": "damp"}, "Choose from dry, moist, wet, aerated"),
-        (PLATE, {"insulation.arrhenius": True, "insulation.water_percent": 2}, "Keep one"),
+        (PLATE, {"insulation.arrhenius": True, "insulation.condition": "wet"}, "Keep one"),
+        (PLATE, {"insulation.condition": "dry", "insulation.water_percent": 3}, "wetter condition"),
+        (PLATE, {"thermal.model": "agboza", "thermal.bottom_oil_rise_k": 34, "thermal.top_oil_rise_k": 20}, "between"),
         (ANNEX_G, {"thermal.bottom_oil_rise_k": 60}, "rise in that order"),
         (ANNEX_G, {"thermal.fluid": "ester"}, "mineral-oil"),
     ],

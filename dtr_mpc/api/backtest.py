@@ -104,7 +104,7 @@ class _Trial:
             }
         summary = what_happened(inputs, own, trace, load_pu, self.truth.ledger)
         summary["worst_day"] = max(summary["days"], key=lambda day: day["ageing_h"])
-        summary["warnings"] += [set_aside(name, inputs.index[now]) for now, name in ratings.set_aside]
+        summary["warnings"] += set_aside(inputs, ratings.set_aside)
         return Result(table_of(inputs, rating_columns(inputs, ratings.rating_pu, ratings.limited_by), trace), summary)
 
     def _ratings(self, policy: str) -> closed_loop.Ratings:
@@ -167,6 +167,8 @@ def _true_unit(transformer: Transformer, plant: Transformer) -> Unit:
         )
     if len(plant.unit.stages) != len(transformer.unit.stages):
         raise InputError("The plant and the transformer differ in their number of cooling stages. Give both the same.")
+    for name in transformer.unit.temperature_limits_c.keys() - plant.unit.temperature_names:
+        raise InputError(f"The plant has no {name}, so that limit cannot be judged. Give it thermal.top_oil_rise_k.")
     return replace(plant.unit, limits=transformer.limits)
 
 

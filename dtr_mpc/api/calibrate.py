@@ -55,7 +55,7 @@ def calibrate(
 
     def trial(values: Array) -> tuple[Transformer, float]:
         offset_k = values[-1] - _OFFSET_K if start_is_unknown else 0.0
-        return inputs.transformer.replace(dict(zip(figures, values.tolist(), strict=False))), offset_k
+        return _with(inputs.transformer, dict(zip(figures, values.tolist(), strict=False))), offset_k
 
     def misses_k(values: Array) -> Array:
         try:
@@ -77,7 +77,8 @@ def calibrate(
     # A figure that the data left alone stays out of the file, so that a default is still listed as assumed.
     moved = table.determined | ((table.fitted / table.initial - 1).abs() > 0.005)
     table["fitted"] = table.fitted.map(lambda value: float(f"{value:.5g}")).where(moved, table.initial)
-    result = inputs.transformer.replace({str(key): value for key, value in table.fitted[moved].items()})
+    result = _with(inputs.transformer, {str(key): value for key, value in table.fitted[moved].items()})
+    table["fitted"] = [value for value, _, _ in _figures(result, list(figures)).values()]
     trace = bench.run(result, trial(found.values)[1])
 
     undetermined = table.index[~table.determined].tolist()
@@ -88,17 +89,35 @@ def calibrate(
     if undetermined:
         warnings.append(
             f"The data cannot determine {', '.join(undetermined)}. "
-            "Fit fewer figures, or use records with more varied load and more sensors."
+            "Their values are guesses that fit. Fit fewer, or use records with more sensors and more varied load."
         )
+    errors = [*bench.errors(trace, "fitted", fitted_rows), *bench.errors(trace, "held out", held_rows)]
+    if any(error["rms_k"] > error["unfitted_rms_k"] + 0.1 for error in errors):
+        warnings.append("The fit made some errors larger. Check the records before you use it.")
     summary = heading(inputs) | {
         "fitted_rows": len(fitted_rows),
         "held_out_rows": len(held_rows),
-        "errors": [*bench.errors(trace, "fitted", fitted_rows), *bench.errors(trace, "held out", held_rows)],
+        "errors": errors,
         "undetermined": undetermined,
         "assumed": result.assumed | {key: value for key, value in inputs.notes.assumed.items() if "." not in key},
         "warnings": warnings,
     }
     return Calibration(table, summary, result)
+
+
+def _with(transformer: Transformer, figures: dict[str, float]) -> Transformer:
+    """The transformer with these figures. A lower stage that had a figure of its own keeps it."""
+    top = transformer.thermal
+    own = top.carried_along(
+        {key.removeprefix("thermal."): value for key, value in figures.items() if key.startswith("thermal.")}
+    )
+    kept = {
+        f"{table}.{name}": getattr(model, name)
+        for table, model in transformer.assembly.models.items()
+        for name in own
+        if getattr(model, name) != getattr(top, name)
+    }
+    return transformer.replace(kept | figures | {f"thermal.{name}": value for name, value in own.items()})
 
 
 class _Bench:

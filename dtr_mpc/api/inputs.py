@@ -105,7 +105,7 @@ class Inputs:
             raise InputError(
                 f"{self.source}, {self.index[position]}: cooling_out is {records['cooling_out'][position]:g}, and "
                 f"{self.transformer.name} has no cooling stage that far down. "
-                "Add one, as [stages.ONAN] with its rated_mva."
+                "Lower it, or add a stage, such as [stages.ONAN] with its rated_mva."
             )
         if records["overexcited"].any() and getattr(unit.thermal, "overexcited_core_loss_kw", None) is None:
             raise InputError(

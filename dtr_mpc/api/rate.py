@@ -16,6 +16,7 @@ from dtr_mpc.thermal.dynamics import dynamics_of
 from dtr_mpc.thermal.simulator import Trace
 
 LONGEST_PLAN = pd.Timedelta(days=10, hours=1)  # the hour is for a clock change
+_WORRYING_FACTOR = 1.2
 
 
 def rate(
@@ -87,6 +88,8 @@ class Controller:
         horizon = self._horizon_at(inputs, outlook, within_rating=True)
         plan = horizon.plan(outlook)
         inputs.notes.warnings += self._doubts
+        if (factor := horizon.estimate.mean[-2:].max()) > _WORRYING_FACTOR:
+            inputs.notes.warnings.append(f"Measured rises are {factor:.2f} times the model's. Check the cooling.")
 
         found = plan.found
         if found.failed:
@@ -117,13 +120,15 @@ class Controller:
         load_pu, outlook = inputs.carried_load_pu(), inputs.outlook
         horizon = self._horizon_at(inputs, outlook, within_rating=False)
         ledger, readings, traces = horizon.ledger, inputs.readings_c(), []
+        doubted: list[tuple[int, str]] = []
         for now in range(len(outlook)):
             seen = horizon.observe(
                 outlook[now : now + 1], outlook.demand_pu[now], {name: values[now] for name, values in readings.items()}
             )
             traces.append(seen.trace)
-            self._doubts = [set_aside(name, inputs.index[now]) for name in seen.set_aside]
-            inputs.notes.warnings += self._doubts
+            doubted += [(now, name) for name in seen.set_aside]
+        self._doubts = set_aside(inputs, [(now, name) for name in seen.set_aside])
+        inputs.notes.warnings += set_aside(inputs, doubted)
         self._time = inputs.index[-1] + inputs.step
         trace = Trace.joined(traces)
         summary = what_happened(inputs, {}, trace, outlook.demand_pu, ledger)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import Options
@@ -39,6 +38,7 @@ def simulate(
     readings = {name: values for name, values in inputs.readings_c().items() if not np.isnan(values).all()}
     own_oil = unit.thermal.states[0].removesuffix("_c")
     sensors = [name for name in (own_oil, "top_oil", "bottom_oil") if name in readings][:1]
+    inputs.ignore([f"{name}_c" for name in readings if name not in sensors], "a simulation follows one oil sensor")
     for sensor in sensors:
         believed_c = believed(inputs, sensor, readings[sensor], trace)
         if initial_load_pu is None and initial_top_oil_c is None and not np.isnan(believed_c[0]):
@@ -50,14 +50,20 @@ def simulate(
 
 
 def believed(inputs: Inputs, sensor: str, readings_c: Array, modelled: Trace) -> Array:
-    """The readings, with gaps in place of the wild ones, each of which gets a warning."""
-    wild = measured_oil.wild(readings_c, modelled.end_c[sensor])
-    inputs.notes.warnings += [set_aside(sensor, time) for time in inputs.index[wild]]
+    """The readings, with gaps in place of the wild ones, which get a warning."""
+    wild = measured_oil.wild(sensor, readings_c, modelled.end_c[sensor], inputs.outlook.conditions["ambient_c"])
+    inputs.notes.warnings += set_aside(inputs, [(int(row), sensor) for row in np.flatnonzero(wild)])
     return np.where(wild, np.nan, readings_c)
 
 
-def set_aside(sensor: str, time: pd.Timestamp) -> str:
-    return f"The {sensor}_c reading for {time.isoformat()} is far from the model, and was set aside."
+def set_aside(inputs: Inputs, readings: list[tuple[int, str]]) -> list[str]:
+    """A warning for each sensor among these rows and sensors."""
+    warnings = []
+    for sensor in dict.fromkeys(name for _, name in readings):
+        first, *others = (inputs.index[row].isoformat() for row, name in readings if name == sensor)
+        more = f" So were {len(others)} more, up to {others[-1]}: check the sensor." if others else ""
+        warnings.append(f"The {sensor}_c reading for {first} is far from the model, and was set aside.{more}")
+    return warnings
 
 
 def what_happened(inputs: Inputs, own: dict[str, Any], trace: Trace, load_pu: Array, ledger: Ledger) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dtr_mpc.thermal.conditions import Conditions, changed
 from dtr_mpc.thermal.dynamics import Dynamics
-from dtr_mpc.thermal.measured_oil import POSSIBLE_C
+from dtr_mpc.thermal.measured_oil import hottest_possible_c
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.symbolic import Array
 
@@ -21,6 +21,7 @@ _START_OIL_K, _START_K, _START_FACTOR = 8.0, 3.0, 0.1  # of the first estimate,
 _DRIFT_K, _DRIFT_FACTOR = 0.3, 0.003  # and of an hour's drift from the model
 _FACTORS = (0.8, 2.0)
 _WILD_K, _WILD_DEVIATIONS = 4.0, 4.0
+_SURPRISE_K = 2.5
 _NUDGE = 1e-4
 
 
@@ -35,14 +36,11 @@ class Estimate:
     """The state of the coolest unit that the factors allow, which no reading has touched. A sensor that reads
     under it has failed."""
     far_k: Mapping[str, float]
-    """By how much each sensor's last reading missed, if that was far."""
+    """By how much each sensor's last reading missed, if that was a surprise."""
 
     @classmethod
     def starting(cls, dynamics: Dynamics, state: Array) -> Self:
-        fans = np.zeros(len(state) - dynamics.size)
-        oil = np.r_[dynamics.oil_direction, fans, 0, 0] * _START_OIL_K
-        own = np.r_[np.full(dynamics.size, _START_K), fans, _START_FACTOR, _START_FACTOR]
-        return cls(np.r_[state, 1, 1], np.outer(oil, oil) + np.diag(own**2), state, {})
+        return cls(np.r_[state, 1, 1], _starting_covariance(dynamics, len(state) + 2), state, {})
 
     @property
     def state(self) -> Array:
@@ -89,15 +87,16 @@ def observe(
             _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2),
         )
         was_far, is_far = far.pop(name, 0.0) * miss_k > 0, abs(miss_k) > gate_k
-        if is_far:
+        if abs(miss_k) > _SURPRISE_K:
             far[name] = miss_k
         too_low = reading_c < min(coolest[row], mean[row]) - _WILD_K
-        if too_low or reading_c > POSSIBLE_C[1] or (is_far and not was_far):
+        if too_low or reading_c > hottest_possible_c(name) or (is_far and not was_far):
             set_aside.append(name)
             continue
-        if is_far:  # twice running is no accident: the unit has left the model, so trust the reading
-            warmer = slopes[:, : dynamics.size] @ dynamics.oil_direction
-            covariance = covariance + np.outer(warmer, warmer) * (miss_k / warmer[row]) ** 2
+        if was_far and abs(miss_k) > _SURPRISE_K:
+            # Twice running is no accident: the unit has left the model, so all that was learnt is in doubt again.
+            doubt = slopes @ _starting_covariance(dynamics, size) @ slopes.T
+            covariance = covariance + doubt * max(miss_k**2 / doubt[row, row], 1)
         gain = covariance[:, row] / (covariance[row, row] + _SENSOR_K**2)
         mean, covariance = mean + gain * miss_k, covariance - np.outer(gain, covariance[row])
 
@@ -106,3 +105,10 @@ def observe(
     ends, peaks = mean[size + 1 :].reshape(2, -1, 1)
     end_c, peak_c = (dict(zip(dynamics.names, values, strict=True)) for values in (ends, np.maximum(peaks, ends)))
     return Observation(estimate, Trace(estimate.state[None], end_c, peak_c, np.exp(mean[[size]])), set_aside)
+
+
+def _starting_covariance(dynamics: Dynamics, size: int) -> Array:
+    fans = np.zeros(size - 2 - dynamics.size)
+    oil = np.r_[dynamics.oil_direction, fans, 0, 0] * _START_OIL_K
+    own = np.r_[np.full(dynamics.size, _START_K), fans, _START_FACTOR, _START_FACTOR]
+    return np.asarray(np.outer(oil, oil) + np.diag(own**2))

@@ -4,7 +4,6 @@ import importlib.util
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
@@ -80,7 +79,9 @@ def solve(program: Program, solver: str, numbers: Numbers, warm: bool) -> Soluti
 
 
 def _by_casadi(program: Program, solver: str, numbers: Numbers, warm: bool) -> Solution | None:
-    built = _nlpsol(program, solver, warm)
+    if (solver, warm) not in program.built:
+        program.built[solver, warm] = _nlpsol(program, solver, warm)
+    built = program.built[solver, warm]
     no_multipliers = np.zeros(numbers.guess.size), np.zeros(numbers.lower_rows.size)
     patience_s = _FATROP_PATIENCE_S if solver == "fatrop" else None
     outputs, buffer = _within(patience_s, lambda: evaluate_with_stats(built, *numbers, *no_multipliers))
@@ -113,7 +114,6 @@ def _within(seconds: float | None, work: Callable[[], T]) -> T:
         raise
 
 
-@lru_cache(maxsize=24)
 def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
     stage, count, functions = program.stage, program.count, program.functions
     x, p = functions["objective"].mx_in()

@@ -4,7 +4,8 @@ Differentiating one stage and tiling the result takes milliseconds at any horizo
 problem would take time and memory in proportion to it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import casadi as ca
@@ -39,6 +40,8 @@ class Program:
 
     stage: Stage
     count: int
+    built: dict[Hashable, ca.Function] = field(default_factory=dict)
+    """The solvers that have been set up for it."""
 
     @cached_property
     def functions(self) -> dict[str, ca.Function]:
@@ -94,4 +97,9 @@ class Program:
         return ca.MX(sparsity, ca.vec(entries)[order.tolist()])
 
 
-program_of = lru_cache(maxsize=24)(Program)
+def program_of(stage: Stage, count: int) -> Program:
+    """Short programs are kept, with the solvers built on them. A long one would hold hundreds of megabytes."""
+    return _kept(stage, count) if count <= 1000 else Program(stage, count)
+
+
+_kept = lru_cache(maxsize=16)(Program)

@@ -120,10 +120,9 @@ class Assembly:
         )
         if stage.rated_mva >= header.rated_mva:
             raise InputError(f"{prefix}rated_mva is not under rated_mva. List only the stages below the highest.")
-        thermal = self._thermal(
-            prefix, stage.model_copy(update={"thermal": overlaid(header.thermal, stage.thermal)}), {}
-        )
         top = self.models["thermal"]
+        inherited = top.model_dump(include={"loss_base_mva"}) | header.thermal  # losses keep the base they came with
+        thermal = self._thermal(prefix, stage.model_copy(update={"thermal": overlaid(inherited, stage.thermal)}), {})
         if (thermal.model, thermal.states) != (top.model, top.states):
             raise InputError(f"{prefix}thermal changes the model or its states. A stage may change only figures.")
         if not stage.thermostat:

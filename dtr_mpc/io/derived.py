@@ -57,6 +57,8 @@ def derived(
         del figures["winding_gradient_k"]
         if known.hot_spot_gradient_k is None:
             implied["hot_spot_gradient_k"] = known.hot_spot_factor * known.winding_gradient_k
+        elif not 1 <= known.hot_spot_gradient_k / known.winding_gradient_k <= 3:
+            raise InputError(f"{table}.hot_spot_gradient_k must be 1 to 3 times winding_gradient_k. Check both.")
         else:  # two tested figures outrank a factor
             figures["hot_spot_factor"] = known.hot_spot_gradient_k / known.winding_gradient_k
     return figures, implied

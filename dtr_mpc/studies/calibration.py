@@ -28,7 +28,7 @@ def fit(misses_k: Callable[[Array], Array], start: Array, lower: Array, upper: A
     def residuals(ratios: Array) -> Array:
         return np.append(misses_k(ratios * start), _PULL_K * np.log(ratios))
 
-    bounds = np.maximum(lower / start, 0.05), np.minimum(upper / start, 20)
+    bounds = np.maximum(lower / start, 0.002), np.minimum(upper / start, 20)
     found = least_squares(
         residuals,
         np.ones(len(start)),

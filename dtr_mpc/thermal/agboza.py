@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from dtr_mpc.thermal.model import (
     Drive,
@@ -18,7 +18,13 @@ from dtr_mpc.thermal.model import (
 from dtr_mpc.thermal.symbolic import Expr, power, signed_power
 from dtr_mpc.thermal.top_oil import TopOilModel
 
-_BOTTOM_OIL_RISE_K = {"distribution": 33, "ONAN": 34, "ONAF": 34, "OFAF": 36, "ODAF": 43}  # IEC 60076-7:2005
+_BOTTOM_OIL_RISE_K: dict[str, float] = {
+    "distribution": 33,
+    "ONAN": 34,
+    "ONAF": 34,
+    "OFAF": 36,
+    "ODAF": 43,
+}  # IEC 60076-7:2005
 _TYPICAL_EXPONENT = 0.8
 
 
@@ -43,6 +49,8 @@ class Agboza(ThermalModel):
     @classmethod
     def typical(cls, plate: Nameplate, given: Mapping[str, Any]) -> dict[str, Any]:
         iec, bottom_k = TopOilModel.typical(plate, {}), _BOTTOM_OIL_RISE_K[plate.family]
+        if isinstance(top_k := given.get("top_oil_rise_k"), int | float) and top_k > 0:
+            bottom_k, iec["top_oil_rise_k"] = bottom_k * top_k / iec["top_oil_rise_k"], top_k
         over_k = iec["top_oil_rise_k"] + iec["hot_spot_gradient_k"] - bottom_k
         return {
             "bottom_oil_rise_k": bottom_k,
@@ -57,6 +65,17 @@ class Agboza(ThermalModel):
             "m": _TYPICAL_EXPONENT,
             "p": 0.5,
         }
+
+    @model_validator(mode="after")
+    def _top_oil_lies_between(self) -> Self:
+        if (
+            self.top_oil_rise_k is not None
+            and not 0 <= self.top_oil_rise_k - self.bottom_oil_rise_k < self.hot_spot_over_bottom_oil_k
+        ):
+            raise ValueError(
+                "top_oil_rise_k must lie between the rises of the bottom oil and the hot spot. Check all three."
+            )
+        return self
 
     @property
     def states(self) -> tuple[str, ...]:

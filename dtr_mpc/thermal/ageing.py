@@ -40,14 +40,19 @@ class Insulation(Figures):
         if isinstance(water, int | float):
             condition = next((name for name in ("dry", "moist") if water <= _WATER_PERCENT[name]), "wet")
             defaults = ("pressure_torr", "bubbling_margin_k", "degree_of_polymerisation")
-            typical |= {"condition": condition, "water_percent": water}
+            typical |= {"water_percent": water} | ({} if given.get("arrhenius") else {"condition": condition})
             typical |= {name: cls.model_fields[name].default for name in defaults}
         return typical
 
     @model_validator(mode="after")
     def _one_law(self) -> Self:
         if self.arrhenius and self.condition:
-            raise ValueError("arrhenius chooses one ageing law, and condition or water_percent another. Keep one.")
+            raise ValueError("arrhenius chooses one ageing law, and condition another. Keep one.")
+        if self.condition in ("dry", "moist") and (self.water_percent or 0) > _WATER_PERCENT[self.condition]:
+            raise ValueError(
+                f"condition is {self.condition}, which means up to {_WATER_PERCENT[self.condition]} % of water, "
+                f"but water_percent is {self.water_percent:g}. Choose a wetter condition."
+            )
         return self
 
     def log_ageing_rate(self, hot_spot_c: Expr) -> Expr:

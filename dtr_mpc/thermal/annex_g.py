@@ -155,6 +155,15 @@ class AnnexG(ThermalModel):
             hot_spot_rise_k=hot_spot_k / self.hot_spot_rise_k,
         )
 
+    def carried_along(self, fitted: Mapping[str, float]) -> dict[str, float]:
+        """These rises are over the ambient, so they ride on the oil's."""
+        top_k, bottom_k = (
+            fitted.get(name, getattr(self, name)) - getattr(self, name)
+            for name in ("top_oil_rise_k", "bottom_oil_rise_k")
+        )
+        shifts = {"hot_spot_rise_k": top_k, "winding_rise_k": (top_k + bottom_k) / 2}
+        return dict(fitted) | {name: fitted.get(name, getattr(self, name)) + by for name, by in shifts.items() if by}
+
     def cautious(self) -> Self:
         """A hot spot below the winding's top meets the top oil whenever the load eases, so plan as if it always did."""
         if self.hot_spot_height == 1:

@@ -10,13 +10,18 @@ from dtr_mpc.thermal.conditions import OIL_PUSH, USUAL, Conditions
 from dtr_mpc.thermal.simulator import Simulator, Trace, chained
 from dtr_mpc.thermal.symbolic import Array, evaluate
 
-POSSIBLE_C = (-60.0, 250.0)
 _SPIKE_K = 15.0
 
 
-def wild(readings_c: Array, modelled_c: Array) -> NDArray[np.bool_]:
-    """Readings that are impossible, or that leave the model alone: far from both neighbours, the same way."""
-    flagged = (readings_c < POSSIBLE_C[0]) | (readings_c > POSSIBLE_C[1])
+def hottest_possible_c(sensor: str) -> float:
+    """Oil past its flash point is a faulty reading."""
+    return 160.0 if sensor.endswith("oil") else 250.0
+
+
+def wild(sensor: str, readings_c: Array, modelled_c: Array, ambient_c: Array) -> NDArray[np.bool_]:
+    """Readings that are impossible, that a dead sensor gives, or that are far from both neighbours, the same way."""
+    lowest_c = np.minimum(ambient_c + 0.2 * (modelled_c - ambient_c), modelled_c) - 5
+    flagged = (readings_c < lowest_c) | (readings_c > hottest_possible_c(sensor))
     known = np.flatnonzero(~np.isnan(readings_c) & ~flagged)
     if len(known) > 2:
         miss_k = np.pad((readings_c - modelled_c)[known], 1, mode="reflect")

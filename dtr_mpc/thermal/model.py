@@ -88,6 +88,10 @@ class ThermalModel(Figures):
         """A model that is never cooler, and in which less load never means more heat. Linear lags need none."""
         return self
 
+    def carried_along(self, fitted: Mapping[str, float]) -> dict[str, float]:
+        """Fitted figures, with the others that must move with them if the gradients are to stay as they are."""
+        return dict(fitted)
+
     def _times(self, **factors: Expr) -> Self:
         figures = {
             name: value * factor for name, factor in factors.items() if (value := getattr(self, name)) is not None
