@@ -33,10 +33,10 @@ _IPOPT_OPTIONS = {"print_level": 0, "max_iter": 600, "tol": 1e-5, "mu_init": 1.0
 
 
 class Numbers(NamedTuple):
-    """The figures of one solve, in the order that CasADi takes them."""
+    """The figures of one solve."""
 
-    guess: Array
     given: Array
+    guess: Array
     lower: Array
     upper: Array
     lower_rows: Array
@@ -83,8 +83,9 @@ def _by_casadi(program: Program, solver: str, numbers: Numbers, warm: bool) -> S
         program.built[solver, warm] = _nlpsol(program, solver, warm)
     built = program.built[solver, warm]
     no_multipliers = np.zeros(numbers.guess.size), np.zeros(numbers.lower_rows.size)
+    arguments = numbers.guess, numbers.given, *numbers[2:], *no_multipliers
     patience_s = _FATROP_PATIENCE_S if solver == "fatrop" else None
-    outputs, buffer = _within(patience_s, lambda: evaluate_with_stats(built, *numbers, *no_multipliers))
+    outputs, buffer = _within(patience_s, lambda: evaluate_with_stats(built, *arguments))
     if not buffer.stats()["success"]:
         return None
     return Solution(outputs[built.index_out("x")][0], outputs[built.index_out("lam_g")][0])
