@@ -7,7 +7,7 @@ import pytest
 from cases import UNITS, random_case, series
 
 import dtr_mpc as dtr
-from dtr_mpc.control import solvers, stagewise
+from dtr_mpc.control import formulation, solvers
 
 ONAF = dtr.Transformer.load("onaf-40mva")
 UNBUDGETED = ONAF.replace({"limits.ageing_h_per_day": 1e6})
@@ -120,8 +120,8 @@ def test_every_solver_finds_the_same_schedule(unit, solver, request):
 def test_a_solver_cut_off_after_one_iteration_is_reported(cut_off, answered_by, monkeypatch, request):
     for options in cut_off:
         monkeypatch.setitem(getattr(solvers, options), "max_iter", 1)
-    stagewise._kept.cache_clear()
-    request.addfinalizer(stagewise._kept.cache_clear)
+    formulation.formulation_of.cache_clear()
+    request.addfinalizer(formulation.formulation_of.cache_clear)
     summary = dtr.rate(ONAF, "winter-day").summary
     assert summary["solver"] == answered_by
     assert "fatrop" in summary["warnings"][0]

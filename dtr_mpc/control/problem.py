@@ -9,7 +9,6 @@ from dtr_mpc.control import solvers
 from dtr_mpc.control.bounds import EASING_K, RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.formulation import SCALE, Given, Row, formulation_of
-from dtr_mpc.control.stagewise import program_of
 from dtr_mpc.thermal.conditions import USUAL, Conditions, changed, conditions
 from dtr_mpc.thermal.simulator import Trace
 from dtr_mpc.thermal.steady import continuous
@@ -60,7 +59,7 @@ class Problem:
         self.budget = bounds.budget or Budget(np.ones(days), np.zeros(days), np.zeros(days))
         self.fixed = bounds.cap_pu <= bounds.floor_pu
         self.carries = bool(self.budget.carry_h.any())
-        self.program = program_of(self.formulation.stage(self.carries), len(outlook))
+        self.program = self.formulation.stage(self.carries).program(len(outlook))
         # Life is counted in hours at the allowed rate, and worth against its mean, so that any case is well scaled.
         self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)

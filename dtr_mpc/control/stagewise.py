@@ -32,6 +32,11 @@ class Stage:
         self.constraints = function("constraints", [own, next_state, given], [constraints])
         self.jacobian = function("jacobian", [own, next_state, given], [constraints, jacobian.nz[:]])
         self.hessian = function("hessian", [own, given, weight, multipliers], [slope, hessian.nz[:]])
+        self._kept = lru_cache(maxsize=2)(lambda count: Program(self, count))
+
+    def program(self, count: int) -> "Program":
+        """The last short programs are kept, with their solvers. A long one would hold hundreds of megabytes."""
+        return self._kept(count) if count <= 1000 else Program(self, count)
 
 
 @dataclass(frozen=True)
@@ -95,11 +100,3 @@ class Program:
         starts = np.searchsorted(all_columns[order], np.arange(shape[1] + 1))
         sparsity = ca.Sparsity(*shape, starts.tolist(), all_rows[order].tolist())
         return ca.MX(sparsity, ca.vec(entries)[order.tolist()])
-
-
-def program_of(stage: Stage, count: int) -> Program:
-    """Short programs are kept, with the solvers built on them. A long one would hold hundreds of megabytes."""
-    return _kept(stage, count) if count <= 1000 else Program(stage, count)
-
-
-_kept = lru_cache(maxsize=16)(Program)
