@@ -5,6 +5,7 @@ import pytest
 from cases import series
 
 import dtr_mpc as dtr
+from dtr_mpc.control import closed_loop
 
 ONAF = dtr.Transformer.load("onaf-40mva")
 DAY = [0.6] * 7 + [1.0] * 8 + [1.4] * 6 + [0.8] * 3
@@ -63,6 +64,17 @@ def test_the_policies_side_by_side():
     assert served["ambient-adjusted"] < served["mpc"] < served["perfect"]
     np.testing.assert_allclose(served + result.table.curtailed_pu_h, truth.load_pu.sum())
     assert not result.table[["excesses", "failed_solves", "fallbacks"]].any(axis=None)
+
+
+@pytest.mark.parametrize("carry_over_days", [0, 1])
+def test_perfect_in_stretches_serves_as_much_as_in_one_plan(carry_over_days, monkeypatch):
+    unit = ONAF.replace({"limits.carry_over_days": carry_over_days})
+    truth = series(load_pu=np.ravel(np.outer(np.resize([0.7, 1, 1.1], 12), DAY)))
+    whole = dtr.backtest(unit, truth, policy="perfect").summary
+    monkeypatch.setattr(closed_loop, "_STRETCH", 41)
+    parts = dtr.backtest(unit, truth, policy="perfect").summary
+    assert (whole["solves"], parts["solves"] > 3, parts["excesses"]) == (1, True, [])
+    assert parts["served_pu_h"] == pytest.approx(whole["served_pu_h"], rel=1e-4)
 
 
 def test_the_controller_is_told_the_forecast_and_not_the_truth():

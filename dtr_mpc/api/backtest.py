@@ -67,11 +67,7 @@ def backtest(
     trial = _Trial(
         inputs, options, truth, believed, solvers.chain(solver), _intervals(horizon, inputs.step), sensors, progress
     )
-    if not compare:
-        return trial.run(policy)
-    # The one long solve goes first: the others then reuse its memory, and do not add to it.
-    results = {name: trial.run(name) for name in reversed(POLICIES)}
-    return _comparison({name: results[name] for name in POLICIES})
+    return _comparison({name: trial.run(name) for name in POLICIES}) if compare else trial.run(policy)
 
 
 @dataclass(frozen=True)

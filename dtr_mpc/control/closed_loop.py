@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ from dtr_mpc.thermal.simulator import simulator_of
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array
 from dtr_mpc.thermal.unit import Unit
+
+_STRETCH = 6000  # intervals; the solver needs about 20 kB for each
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,25 @@ def ambient_adjusted(unit: Unit, truth: Outlook) -> Ratings:
 
 
 def perfect(truth: Case, solvers: list[str]) -> Ratings:
-    """One plan for the whole series, made by one who knows the true unit and all that will happen."""
-    made = plan(replace(truth, foreseen=True), solvers)
-    return Ratings(made.ratings_pu, made.limited_by, _counts(made))
+    """The optimum for one who knows the true unit and all that will happen.
+
+    A long series is planned in stretches, to bound the memory. Each looks days past its end: far longer than
+    heat lasts, and twice as long as it takes to fill the savings.
+    """
+    outlook, count = truth.outlook, len(truth.outlook)
+    beyond = round((3 + min(2 * truth.unit.limits.carry_over_days, 365)) * 1440 / outlook.step_min)
+    ratings = Ratings(np.empty(count), np.empty(count, dtype="U16"))
+    state, ledger, first = truth.state, truth.ledger, 0
+    while first < count:
+        stop = count if first + _STRETCH + beyond >= count else first + _STRETCH
+        made = plan(Case(truth.unit, state, ledger, outlook[first : stop + beyond], foreseen=True), solvers)
+        ratings.rating_pu[first:stop] = made.ratings_pu[: stop - first]
+        ratings.limited_by[first:stop] = made.limited_by[: stop - first]
+        ratings.counts.update(_counts(made))
+        state = made.trace.states[stop - first - 1]
+        ledger = ledger.through(outlook.calendar[first:stop], made.trace.ageing_h[: stop - first])[-1]
+        first = stop
+    return ratings
 
 
 def mpc(
