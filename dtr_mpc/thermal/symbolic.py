@@ -1,7 +1,7 @@
 """Small tools for writing CasADi expressions and evaluating them on NumPy arrays."""
 
-from functools import lru_cache
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import casadi as ca
 import numpy as np
@@ -11,6 +11,9 @@ Expr: TypeAlias = Any
 """A CasADi expression, or a plain number."""
 
 Array: TypeAlias = NDArray[np.float64]
+
+# Weak, since a solver that is no longer wanted can hold hundreds of megabytes.
+_LAYOUTS: "WeakKeyDictionary[ca.Function, tuple[list[int], list[tuple[int, int]]]]" = WeakKeyDictionary()
 
 
 def power(base: Expr, exponent: float, blur: float = 1e-5) -> Expr:
@@ -44,7 +47,7 @@ def evaluate_with_stats(compiled: ca.Function, *arguments: ArrayLike) -> tuple[l
     CasADi's usual conversion of arrays costs more than a whole simulation, so it is handed their memory.
     """
     buffer, call = compiled.buffer()
-    sizes, shapes = _layout(compiled)
+    sizes, shapes = _LAYOUTS.get(compiled) or _LAYOUTS.setdefault(compiled, _layout(compiled))
     inputs = [_flat(argument) for argument in arguments]
     if [values.size for values in inputs] != sizes:
         raise ValueError(f"{compiled.name()} takes arguments of sizes {sizes}")
@@ -62,7 +65,6 @@ def _flat(argument: ArrayLike) -> Array:
     return array.view(np.float64) if array.dtype.names else array.astype(np.float64, copy=False)
 
 
-@lru_cache(maxsize=256)
 def _layout(compiled: ca.Function) -> tuple[list[int], list[tuple[int, int]]]:
     patterns = [compiled.sparsity_out(index) for index in range(compiled.n_out())]
     shapes = [pattern.shape[::-1] if pattern.is_dense() else (1, pattern.nnz()) for pattern in patterns]
