@@ -88,7 +88,7 @@ class Controller:
         horizon = self._horizon_at(inputs, outlook, within_rating=True)
         plan = horizon.plan(outlook)
         inputs.notes.warnings += self._doubts
-        if (factor := horizon.estimate.mean[-2:].max()) > _WORRYING_FACTOR:
+        if (factor := max(horizon.estimate.factors.values())) > _WORRYING_FACTOR:
             inputs.notes.warnings.append(f"Measured rises are {factor:.2f} times the model's. Check the cooling.")
 
         found = plan.found
@@ -101,8 +101,7 @@ class Controller:
             "solver": found.solver,
             "forecast_error": self._options.forecast_error,
             "ambient_margin_k": self._options.ambient_margin_k,
-            "oil_factor": float(horizon.estimate.mean[-2]),
-            "gradient_factor": float(horizon.estimate.mean[-1]),
+            **horizon.estimate.factors,
             **energy_summary(inputs, plan.ratings_pu),
             "marginal_value_of_life": None if found.life_value is None else float(found.life_value[0]),
         }

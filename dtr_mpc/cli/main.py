@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import dtr_mpc as dtr
+from dtr_mpc.api.options import FORECAST_ERROR
 from dtr_mpc.cli import options, printing
 from dtr_mpc.errors import InputError
 
@@ -46,7 +47,7 @@ def rate(
     initial_top_oil: options.InitialTopOil = None,
     spent_h: options.SpentH = None,
     ambient_margin_k: options.AmbientMargin = 0.0,
-    forecast_error: options.ForecastError = 0.03,
+    forecast_error: options.ForecastError = FORECAST_ERROR,
     solver: options.Solver = "fatrop",
 ) -> None:
     """The most that the unit may carry in each interval of a forecast."""
@@ -110,7 +111,7 @@ def backtest(
     initial_top_oil: options.InitialTopOil = None,
     spent_h: options.SpentH = None,
     ambient_margin_k: options.AmbientMargin = 0.0,
-    forecast_error: options.ForecastError = 0.03,
+    forecast_error: options.ForecastError = FORECAST_ERROR,
     solver: options.Solver = "fatrop",
 ) -> None:
     """The closed loop: plan, carry the lesser of demand and rating, and plan again."""

@@ -77,6 +77,10 @@ def round_down(ratings_pu: Array) -> Array:
     return np.round(np.floor(ratings_pu / RESOLUTION_PU + 1e-6) * RESOLUTION_PU, 4)
 
 
+def round_up(ratings_pu: Array) -> Array:
+    return -round_down(-ratings_pu)
+
+
 def temperature_bounds(case: Case, idle: Trace) -> Bounds:
     """The current and temperature limits alone, given the trace without load.
 
@@ -87,7 +91,7 @@ def temperature_bounds(case: Case, idle: Trace) -> Bounds:
     cap = round_down(np.full(count, case.unit.limits.current_pu))
     capped_by = np.full(count, "current", dtype="U16")
     if case.foreseen:
-        demand = -round_down(-case.outlook.demand_pu)
+        demand = round_up(case.outlook.demand_pu)
         capped_by[demand < cap] = "demand"
         cap = np.minimum(cap, demand)
     switched_off = case.outlook.conditions["energised"] == 0

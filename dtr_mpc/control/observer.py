@@ -46,9 +46,13 @@ class Estimate:
     def state(self) -> Array:
         return self.mean[:-2]
 
+    @property
+    def factors(self) -> dict[str, float]:
+        return {"oil_factor": float(self.mean[-2]), "gradient_factor": float(self.mean[-1])}
+
     def applied_to(self, conditions: Conditions) -> Conditions:
         """The conditions with the factors in them."""
-        return changed(conditions, oil_factor=self.mean[-2], gradient_factor=self.mean[-1])
+        return changed(conditions, **self.factors)
 
 
 class Observation(NamedTuple):

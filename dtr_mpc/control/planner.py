@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtr_mpc.control import audit, explain
-from dtr_mpc.control.bounds import RESOLUTION_PU, Bounds, budget_for, fit_end_c, round_down, temperature_bounds
+from dtr_mpc.control.bounds import (
+    RESOLUTION_PU,
+    Bounds,
+    budget_for,
+    fit_end_c,
+    round_down,
+    round_up,
+    temperature_bounds,
+)
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.search import BISECTION, Found, search
 from dtr_mpc.thermal.simulator import Trace
@@ -79,7 +87,7 @@ def plan(case: Case, solvers: list[str]) -> Plan:
 
 def _floor(case: Case, bounds: Bounds, solvers: list[str]) -> tuple[Array, Trace]:
     """`min_rating_pu`, or as much of it as the temperature limits leave."""
-    floor_pu = np.minimum(-round_down(np.array(-case.unit.limits.min_rating_pu)), bounds.cap_pu)
+    floor_pu = np.minimum(round_up(np.array(case.unit.limits.min_rating_pu)), bounds.cap_pu)
     worst = case.worst(floor_pu)
     if bounds.kept_by(worst, case.outlook.calendar):
         return floor_pu, worst

@@ -7,10 +7,18 @@ import casadi as ca
 from pydantic import Field, model_validator
 
 from dtr_mpc.thermal.materials import CONDUCTORS, FLUIDS, STEEL_J_PER_KG_K, Conductor, Fluid, resistance
-from dtr_mpc.thermal.model import Cooling, Drive, Nameplate, RatedAmbient, Rise, ThermalModel, WindingTimeConstant
+from dtr_mpc.thermal.model import (
+    Cooling,
+    Drive,
+    Nameplate,
+    Positive,
+    RatedAmbient,
+    Rise,
+    ThermalModel,
+    WindingTimeConstant,
+)
 from dtr_mpc.thermal.symbolic import Expr, signed_power, soft_max
 
-Positive = Annotated[float, Field(gt=0)]
 Loss = Annotated[float, Field(ge=0)]
 _EXPONENTS = {"ONAN": (0.5, 0.8, 0.5), "ONAF": (0.5, 0.9, 0.5), "OFAF": (0.5, 0.9, 1.0), "ODAF": (1.0, 1.0, 1.0)}
 

@@ -1,13 +1,10 @@
 """Time constants from masses and losses, for a unit whose heat run gives none."""
 
-from typing import Annotated
-
 from pydantic import Field
 
 from dtr_mpc.thermal.materials import Conductor
-from dtr_mpc.thermal.model import Figures, Rise
+from dtr_mpc.thermal.model import Figures, Positive, Rise
 
-Positive = Annotated[float, Field(gt=0)]
 _HEAT_J_PER_KG_K = {"copper": 390, "aluminium": 890, "steel": 468, "oil": 1800}
 
 

@@ -11,6 +11,7 @@ from dtr_mpc.thermal.symbolic import Expr
 Cooling: TypeAlias = Literal["ONAN", "ONAF", "OFAF", "ODAF"]
 Size: TypeAlias = Literal["small", "medium", "large"]
 
+Positive = Annotated[float, Field(gt=0)]
 Rise = Annotated[float, Field(ge=1, le=150)]
 LossRatio = Annotated[float, Field(gt=0, le=1e4)]
 OilTimeConstant = Annotated[float, Field(ge=10, le=3000)]
