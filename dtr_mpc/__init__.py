@@ -7,12 +7,12 @@ from dtr_mpc.errors import InputError
 
 if TYPE_CHECKING:
     from dtr_mpc.api.backtest import backtest
-    from dtr_mpc.api.calibrate import Calibration, calibrate
     from dtr_mpc.api.rate import Controller, rate
     from dtr_mpc.api.results import Result, Schedule
     from dtr_mpc.api.simulate import simulate
     from dtr_mpc.io.series import read_series
     from dtr_mpc.io.transformer import Transformer
+    from dtr_mpc.studies.calibrate import Calibration, calibrate
 
 __all__ = [
     "Calibration",
@@ -30,13 +30,20 @@ __all__ = [
 
 # Names load on first use, so that `dtr-mpc --help` does not wait for CasADi and pandas.
 _HOMES = {
-    "Calibration": "api.calibrate",
+    "Calibration": "studies.calibrate",
     "Controller": "api.rate",
     "Result": "api.results",
     "Schedule": "api.results",
     "Transformer": "io.transformer",
     "backtest": "api.backtest",
-    "calibrate": "api.calibrate",
+    "calibrate": "studies.calibrate",
+    "fleet": "studies.fleet",
+    "history": "api.history",
+    "hosting": "studies.hosting",
+    "overload_table": "studies.overload_table",
+    "sensitivity": "studies.sensitivity",
+    "step": "api.step",
+    "uplift": "studies.uplift",
     "rate": "api.rate",
     "read_series": "io.series",
     "simulate": "api.simulate",

@@ -1,7 +1,8 @@
 """What the public functions return, and the columns and summary keys that they share."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from dtr_mpc.api.inputs import Inputs
 from dtr_mpc.control.audit import Excess
+from dtr_mpc.io import tables
+from dtr_mpc.io.files import Source, check_destination, whole_or_nothing
+from dtr_mpc.report.intervals import INTERVALS
+from dtr_mpc.report.view import View
 from dtr_mpc.thermal.simulator import Trace
 from dtr_mpc.thermal.symbolic import Array
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+ENDINGS = (*tables.ENDINGS, ".html")
 
 _EXCESS_UNITS = {"current": "pu", "ageing": "h"}
 
@@ -21,6 +31,25 @@ class Result:
 
     table: pd.DataFrame
     summary: dict[str, Any] = field(repr=False)
+    _view: View = field(default=INTERVALS, repr=False, kw_only=True)
+
+    def plot(self) -> "Figure":
+        """The charts of the report, as one Plotly figure."""
+        from dtr_mpc.report.figures import stacked
+
+        return stacked(self._view.title(self.summary), list(self._view.charts(self.table, self.summary)))
+
+    def save(self, path: Source) -> None:
+        """Write the table (.csv, .xlsx, .parquet) or the report (.html), whole or not at all."""
+        path = Path(path)
+        check_destination(path, ENDINGS)
+        if path.suffix.lower() != ".html":
+            tables.write_table(self.table, path)
+            return
+        from dtr_mpc.report.page import page
+
+        with whole_or_nothing(path) as draft:
+            draft.write_text(page(self._view, self.table, self.summary), encoding="utf-8")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +111,11 @@ def summary_of(
     return {
         **heading(inputs),
         **own,
+        "rated_mva": inputs.transformer.rated_mva,
+        "limits": {
+            **{f"{name}_c": limit for name, limit in inputs.transformer.unit.temperature_limits_c.items()},
+            **inputs.transformer.limits.model_dump(include={"current_pu", "ageing_h_per_day"}),
+        },
         **{f"{name}_max_c": float(values.max()) for name, values in trace.peak_c.items()},
         **_life(inputs, float(trace.ageing_h.sum())),
         "days": [

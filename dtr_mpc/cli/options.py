@@ -1,44 +1,78 @@
 """The arguments and options that commands share."""
 
 import tomllib
-from pathlib import Path
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import dtr_mpc as dtr
+from dtr_mpc.api.options import FORECAST_ERROR
 from dtr_mpc.errors import InputError
+
+if TYPE_CHECKING:
+    from dtr_mpc.io.transformer import Transformer
+
+BAD_INPUT, LIMITS_NOT_MET = 2, 3
 
 _START, _PLANNING = "The start", "Planning"
 
-TransformerFile = Annotated[
-    str, Argument(metavar="TRANSFORMER", help="A transformer file, or the name of a bundled one.", show_default=False)
-]
 SeriesFile = Annotated[
     str,
     Argument(metavar="SERIES", help="A file of load and ambient, or the name of a bundled one.", show_default=False),
 ]
-Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write the table to this CSV file.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a key of the transformer file, as limits.hot_spot_c=140."),
 ]
 InitialLoad = Annotated[
     float | None,
-    Option(metavar="PU", help="Start settled at this load, not at the first row's.", rich_help_panel=_START),
+    Option(
+        "--initial-load", metavar="PU", help="Start settled at this load, not the first row's.", rich_help_panel=_START
+    ),
 ]
 InitialTopOil = Annotated[
-    float | None, Option(metavar="C", help="Start with the top oil at this temperature.", rich_help_panel=_START)
-]
-SpentH = Annotated[
-    float | None,
-    Option(metavar="H", help="Life already spent today. By default, at the allowed rate.", rich_help_panel=_START),
+    float | None, Option("--initial-top-oil", metavar="C", help="Start with this top oil.", rich_help_panel=_START)
 ]
 AmbientMargin = Annotated[float, Option(metavar="K", help="Add this to the ambient.")]
-ForecastError = Annotated[
-    float,
-    Option(metavar="FRACTION", help="Relative standard deviation of the load; 0 trusts it.", rich_help_panel=_PLANNING),
-]
-Solver = Annotated[str, Option(metavar="NAME", help="fatrop, ipopt or cyipopt.", rich_help_panel=_PLANNING)]
+
+
+@dataclass(frozen=True)
+class Unit:
+    transformer: Annotated[
+        str,
+        Argument(metavar="TRANSFORMER", help="A transformer file, or the name of a bundled one.", show_default=False),
+    ]
+    settings: Settings = None
+
+    def load(self) -> "Transformer":
+        return dtr.Transformer.load(self.transformer, changes(self.settings))
+
+
+@dataclass(frozen=True)
+class Start:
+    """The fields are the keywords of the functions, as are those of `Planning`."""
+
+    initial_load_pu: InitialLoad = None
+    initial_top_oil_c: InitialTopOil = None
+    spent_h: Annotated[
+        float | None,
+        Option(metavar="H", help="Life already spent today. By default, at the allowed rate.", rich_help_panel=_START),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Planning:
+    forecast_error: Annotated[
+        float,
+        Option(
+            metavar="FRACTION", help="Relative standard deviation of the load; 0 trusts it.", rich_help_panel=_PLANNING
+        ),
+    ] = FORECAST_ERROR
+    ambient_margin_k: AmbientMargin = 0.0
+    solver: Annotated[str, Option(metavar="NAME", help="fatrop, ipopt or cyipopt.", rich_help_panel=_PLANNING)] = (
+        "fatrop"
+    )
 
 
 def changes(settings: list[str] | None) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -11,9 +11,13 @@ from typing import Literal, TypeAlias
 from dtr_mpc.errors import InputError, suggest
 
 Source: TypeAlias = str | os.PathLike[str]
-Kind: TypeAlias = Literal["transformer", "series"]
+Kind: TypeAlias = Literal["transformer", "series", "study"]
 
-_BUNDLES: dict[Kind, tuple[str, str]] = {"transformer": ("models", "*.toml"), "series": ("forecasts", "*.csv")}
+_BUNDLES: dict[Kind, tuple[str, str]] = {
+    "transformer": ("models", "*.toml"),
+    "series": ("forecasts", "*.csv"),
+    "study": ("studies", "*.toml"),
+}
 _MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -59,10 +63,10 @@ def read_text(path: Path) -> str:
     raise InputError(f"{path}: this is not a text file. Save it as text in UTF-8.")
 
 
-def check_destination(path: Path, ending: str, inputs: list[str]) -> None:
+def check_destination(path: Path, endings: Sequence[str], inputs: Iterable[Source] = ()) -> None:
     """Refuse, before any long work, a place that cannot take the result."""
-    if path.suffix.lower() != ending:
-        raise InputError(f"{path}: cannot write this kind of file. End the name in {ending}.")
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{path}: cannot write this kind of file. End the name in {', '.join(endings)}.")
     if not path.resolve().parent.is_dir():
         raise InputError(f"{path}: its folder does not exist. Create it first.")
     if any(path.resolve() == Path(source).resolve() for source in inputs):

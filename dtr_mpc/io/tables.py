@@ -6,6 +6,8 @@ import pandas as pd
 
 from dtr_mpc.io.files import whole_or_nothing
 
+ENDINGS = (".csv",)
+
 
 def as_csv(table: pd.DataFrame) -> str:
     """ISO 8601 times and six figures. Ratings are written in full, so that none is rounded up."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from dtr_mpc.api.options import Options
 from dtr_mpc.api.results import Result, heading
 from dtr_mpc.api.simulate import believed
 from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.files import Source
 from dtr_mpc.io.series import missing
 from dtr_mpc.io.transformer import Transformer
-from dtr_mpc.studies import calibration
+from dtr_mpc.studies import fitting
 from dtr_mpc.thermal.simulator import Trace, simulator_of
 from dtr_mpc.thermal.symbolic import Array
 
@@ -28,6 +30,13 @@ class Calibration(Result):
     """The table has a row for each fitted figure."""
 
     transformer: Transformer
+
+    def save(self, path: Source) -> None:
+        """As for any result; .toml writes the fitted transformer."""
+        if Path(path).suffix.lower() == ".toml":
+            self.transformer.save(path)
+        else:
+            super().save(path)
 
 
 def calibrate(
@@ -66,12 +75,12 @@ def calibrate(
         return misses[~np.isnan(misses)]
 
     ranges = np.array([*figures.values(), *[(_OFFSET_K, 0.4 * _OFFSET_K, 1.6 * _OFFSET_K)] * start_is_unknown])
-    found = calibration.fit(misses_k, *ranges.T)
+    found = fitting.fit(misses_k, *ranges.T)
     table = pd.DataFrame(
         {"initial": ranges[:, 0], "fitted": found.values, "error_percent": 100 * found.relative_error}
     ).head(len(figures))
     table = table.set_axis(pd.Index(figures, name="key")).assign(
-        determined=lambda rows: rows.error_percent < 100 * calibration.DETERMINED_WITHIN
+        determined=lambda rows: rows.error_percent < 100 * fitting.DETERMINED_WITHIN
     )
 
     # A figure that the data left alone stays out of the file, so that a default is still listed as assumed.

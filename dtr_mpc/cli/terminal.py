@@ -1,39 +1,14 @@
-"""A table for a terminal, CSV for a pipe, and everything else on standard error."""
+"""A table for a terminal, CSV for a pipe, and messages on standard error."""
 
 import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from dtr_mpc.cli.summary import summary_lines
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dtr_mpc.api.results import Result
-
 _MOST_ROWS = 300
-_DECIMALS = {"_c": 1, "_pu": 4, "_mva": 2, "_h": 3}
 # On a narrow terminal these give way first, in this order.
 _DISPENSABLE = ("ambient_c", "load_pu", "hot_spot_c", "rating_mva")
-
-
-def destination(output: Path | None, *inputs: str) -> Callable[["Result"], None]:
-    """Check where a result is to go, and return the function that takes it there."""
-    from dtr_mpc.io.files import check_destination
-    from dtr_mpc.io.tables import write_table
-
-    if output is not None:
-        check_destination(output, ".csv", list(inputs))
-
-    def deliver(result: "Result") -> None:
-        if output is None:
-            show(result.table)
-        else:
-            write_table(result.table, output)
-        tell(*summary_lines(result.summary))
-
-    return deliver
 
 
 def tell(*lines: str) -> None:
@@ -57,9 +32,11 @@ def _draw(table: "pd.DataFrame") -> None:
     from rich.table import Table
     from rich.text import Text
 
+    from dtr_mpc.report.view import cell
+
     console = Console()
     shown = table.head(_MOST_ROWS).reset_index()
-    columns = {name: [_cell(name, value) for value in shown[name]] for name in shown.columns}
+    columns = {name: [cell(name, value) for value in shown[name]] for name in shown.columns}
     if table.index.name == "policy":  # few rows of many figures read better turned on their side
         names = list(columns)[1:]
         columns = {"": names} | {
@@ -79,14 +56,3 @@ def _draw(table: "pd.DataFrame") -> None:
     console.print(drawn)
     if len(table) > _MOST_ROWS:
         console.print(f"... and {len(table) - _MOST_ROWS} more rows. Write them all with -o FILE, or through a pipe.")
-
-
-def _cell(name: str, value: Any) -> str:
-    if hasattr(value, "strftime"):
-        return str(value.strftime("%Y-%m-%d %H:%M"))
-    if not isinstance(value, float):
-        return str(value)
-    decimals = next((count for ending, count in _DECIMALS.items() if name.endswith(ending)), 3)
-    if name == "rating_mva":
-        value = (value + 1e-9) // 10**-decimals * 10**-decimals
-    return f"{value:.{decimals}f}"

@@ -1,25 +1,17 @@
-"""A result's summary, in words."""
+"""The words and charts of a unit's run through intervals: a schedule, a simulation or a backtest."""
 
-import textwrap
 from collections.abc import Iterator
-from typing import Any
 
-_MOST_LINES = 10
-_INDENT = 11
+import pandas as pd
 
-
-def summary_lines(summary: dict[str, Any]) -> list[str]:
-    lines = [
-        f"{summary['transformer']} ({summary['model']}): "
-        f"{summary['intervals']} intervals of {summary['step_min']:g} min from {summary['start']}"
-    ]
-    for label, text in _entries(summary):
-        first = label.ljust(_INDENT)
-        lines += textwrap.wrap(text, 80, initial_indent=first, subsequent_indent=" " * _INDENT, break_on_hyphens=False)
-    return lines
+from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View, few
 
 
-def _entries(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def title(summary: Summary) -> str:
+    return "{transformer} ({model}): {intervals} intervals of {step_min:g} min from {start}".format_map(summary)
+
+
+def facts(summary: Summary) -> Iterator[Fact]:
     if "status" in summary:
         yield "Status", f"{summary['status']}, by {summary['solver']}"
     if "policy" in summary:
@@ -38,13 +30,10 @@ def _entries(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for error in summary.get("errors", []):
         sizes = "{rms_k:.2f} K rms, {worst_k:.2f} at worst (was {unfitted_rms_k:.2f}, {unfitted_worst_k:.2f})"
         yield "Error", ("{sensor}, {part}: " + sizes).format_map(error)
-    yield from _few("Exceeded", [_excess(excess) for excess in summary.get("excesses", [])])
-    if summary["assumed"]:
-        yield "Assumed", ", ".join(f"{key}={_plain(value)}" for key, value in summary["assumed"].items())
-    yield from _few("Warning", summary["warnings"])
+    yield from few("Exceeded", [_excess(excess) for excess in summary.get("excesses", [])])
 
 
-def _thermal(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _thermal(summary: Summary) -> Iterator[Fact]:
     peaks = {key.removesuffix("_max_c"): value for key, value in summary.items() if key.endswith("_max_c")}
     yield "Peaks", ", ".join(f"{name.replace('_', ' ')} {value:.1f} °C" for name, value in peaks.items())
     worst = max(summary["days"], key=lambda day: day["ageing_h"])
@@ -64,17 +53,12 @@ def _thermal(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
 
 
-def _excess(excess: dict[str, Any]) -> str:
+def _excess(excess: Summary) -> str:
     return "{limit} by {amount:.2f} {unit}, from {start} to {end}".format_map(excess)
 
 
-def _few(label: str, texts: list[str]) -> Iterator[tuple[str, str]]:
-    yield from ((label, text) for text in texts[:_MOST_LINES])
-    if len(texts) > _MOST_LINES:
-        yield label, f"and {len(texts) - _MOST_LINES} more"
+def charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    yield Chart("Load", "pu", [Mark("steps", "load", table.index, table.load_pu)])
 
 
-def _plain(value: Any) -> str:
-    return (
-        f"{value:g}" if isinstance(value, float) else str(value).lower() if value in (True, False, None) else str(value)
-    )
+INTERVALS = View(title, facts, charts)

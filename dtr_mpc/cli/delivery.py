@@ -1,0 +1,68 @@
+"""Where a result goes: a table for a terminal, CSV for a pipe, and everything else on standard error."""
+
+import json
+import textwrap
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from dtr_mpc.cli.terminal import show, tell
+
+if TYPE_CHECKING:
+    from dtr_mpc.api.results import Result
+
+_PANEL = "Output"
+_INDENT = 11
+
+AsJson = Annotated[
+    bool, Option("--json", help="Print the summary as JSON, in place of the table.", rich_help_panel=_PANEL)
+]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    outputs: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write the table (.csv, .xlsx, .parquet) or the report (.html). May be repeated.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None
+    as_json: AsJson = False
+
+    def check(self, *inputs: str | Path, also: Collection[str] = ()) -> None:
+        """Refuse, before any long work, a place that cannot take the result. A command may `also` write other kinds."""
+        from dtr_mpc.api.results import ENDINGS
+        from dtr_mpc.io.files import check_destination
+
+        for path in self.outputs or []:
+            check_destination(path, [*ENDINGS, *also], inputs)
+
+    def send(self, result: "Result") -> None:
+        for path in self.outputs or []:
+            result.save(path)
+        if self.as_json:
+            print(json.dumps(result.summary, indent=2, allow_nan=False), flush=True)
+        elif not self.outputs:
+            show(result.table)
+        tell(*summary_lines(result))
+
+
+def summary_lines(result: "Result") -> list[str]:
+    from dtr_mpc.report.view import few, plain
+
+    summary, view = result.summary, result._view
+    facts = list(view.facts(summary))
+    if summary["assumed"]:
+        facts.append(("Assumed", ", ".join(f"{key}={plain(value)}" for key, value in summary["assumed"].items())))
+    lines = [view.title(summary)]
+    for label, text in [*facts, *few("Warning", summary["warnings"])]:
+        first = label.ljust(_INDENT)
+        lines += textwrap.wrap(text, 80, initial_indent=first, subsequent_indent=" " * _INDENT, break_on_hyphens=False)
+    return lines

@@ -1,0 +1,5 @@
+"""The command for economic dispatch."""
+
+from typer import Typer
+
+app = Typer()

@@ -1,0 +1,5 @@
+"""The command that rates many units."""
+
+from typer import Typer
+
+app = Typer()

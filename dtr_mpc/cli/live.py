@@ -1,0 +1,5 @@
+"""The commands of daily operation."""
+
+from typer import Typer
+
+app = Typer()

@@ -1,0 +1,5 @@
+"""The planning studies."""
+
+from typer import Typer
+
+app = Typer()

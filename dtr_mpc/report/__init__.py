@@ -1,0 +1,1 @@
+"""Results in words, in charts and as a page."""

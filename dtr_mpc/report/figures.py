@@ -1,0 +1,142 @@
+"""Charts as Plotly figures."""
+
+from collections.abc import Iterator, Sequence
+from html import escape
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dtr_mpc.report.view import Chart, Mark
+
+# Okabe and Ito's colours, which stay apart under every kind of colour blindness. Dashes and shapes repeat the cue.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_DASHES = ("solid", "solid", "dashdot", "longdash", "dot", "longdashdot")
+_SHAPES = ("circle", "square", "diamond", "triangle-up", "cross", "x")
+_HATCHES = ("", "/", ".", "x", "\\", "+")
+_ROW_PX, _GAP_PX = 220, 100
+_LAYOUT = {"template": "simple_white", "font": {"size": 13}, "barmode": "group", "hovermode": "closest"}
+
+
+def single(chart: Chart) -> go.Figure:
+    """One chart with its legend on top, for a page that gives it its heading."""
+    x_axis, y_axis = _axes(chart)
+    layout = {
+        "xaxis": x_axis,
+        "yaxis": y_axis,
+        "height": _height_px(chart) + 70,
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "showlegend": True,
+        "dragmode": False,  # so that a finger scrolls the page
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    }
+    return go.Figure(list(_traces(chart)), _LAYOUT | layout)
+
+
+def stacked(title: str, charts: Sequence[Chart]) -> go.Figure:
+    """The charts one under another. Those over time zoom together."""
+    figure = go.Figure(layout=_LAYOUT)
+    total_px = top_px = sum(_height_px(chart) + _GAP_PX for chart in charts)
+    in_time = None
+    for row, chart in enumerate(charts, start=1):
+        number, (x_axis, y_axis) = str(row) if row > 1 else "", _axes(chart)
+        top, bottom = (top_px - _GAP_PX / 3) / total_px, (top_px - _GAP_PX / 3 - _height_px(chart)) / total_px
+        top_px -= _height_px(chart) + _GAP_PX
+        if any(_is_time(mark.x) for mark in chart.marks):
+            x_axis["matches"], in_time = in_time, in_time or f"x{number}"
+        on_axes = {"xaxis": f"x{number}", "yaxis": f"y{number}", "legend": f"legend{number}"}
+        figure.add_traces([trace.update(on_axes) for trace in _traces(chart)])
+        figure.update_layout(
+            {
+                f"xaxis{number}": x_axis | {"anchor": f"y{number}"},
+                f"yaxis{number}": y_axis | {"anchor": f"x{number}", "domain": [bottom, top]},
+                f"legend{number}": {"y": top, "yanchor": "top"},
+            }
+        )
+        place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
+        figure.add_annotation(text=f"<b>{_text(chart.title)}</b>", showarrow=False, **place)
+    return figure.update_layout(title=_text(title), height=total_px + 80, margin={"t": 70, "b": 10}, showlegend=True)
+
+
+def _height_px(chart: Chart) -> int:
+    categories = {category for mark in chart.marks if mark.kind == "spans" for category in mark.y}
+    return 26 * len(categories) + 20 if categories else _ROW_PX
+
+
+def _axes(chart: Chart) -> tuple[dict[str, Any], dict[str, Any]]:
+    x_axis = {"title": _text(chart.x_label), "automargin": True}
+    y_axis = {"title": _text(chart.y_label), "automargin": True, "showgrid": True}
+    if any(mark.kind == "spans" for mark in chart.marks):
+        return x_axis | {"type": "date"}, y_axis | {"type": "category", "ticks": ""}
+    if any(isinstance(first, str) for mark in chart.marks if mark.x is not None for first in list(mark.x[:1])):
+        x_axis["type"] = "category"
+    return x_axis, y_axis | ({"type": "log"} if chart.log_y else {})
+
+
+def _traces(chart: Chart) -> Iterator[Any]:
+    looks = cycle(zip(_COLOURS * 3, cycle(_DASHES), cycle(_SHAPES), cycle(_HATCHES), strict=False))
+    colour, across = "#555555", None
+    for mark in chart.marks:
+        name = _text(mark.name)
+        if mark.kind == "spans":
+            yield from _spans(mark)
+            continue
+        if mark.kind == "limit" and np.ndim(mark.y) == 0:
+            x, y = across if mark.x is None else _values(mark.x)[[0, -1]], np.full(2, mark.y)
+        elif mark.kind in ("steps", "limit"):
+            x, y = _edges(mark.x), np.append(mark.y, np.asarray(mark.y)[-1:])
+        else:
+            x, y = _values(mark.x), np.asarray(mark.y)
+        if mark.kind == "limit":
+            line = {"color": colour, "dash": "dash", "width": 1.2, "shape": "hv"}
+            yield go.Scatter(x=x, y=y, name=name, mode="lines", line=line)
+            continue
+        assert x is not None
+        (colour, dash, shape, hatch), across = next(looks), x[[0, -1]]
+        if mark.kind == "bars":
+            yield go.Bar(x=x, y=y, name=name, marker={"color": colour, "pattern": {"shape": hatch}})
+        elif mark.kind == "points" or len(x) == 1:
+            yield go.Scatter(x=x, y=y, name=name, mode="markers", marker={"color": colour, "symbol": shape})
+        else:
+            width = (2.4 if colour == _COLOURS[0] else 1.5) / (1 + (len(x) > 1500))
+            line = {"color": colour, "dash": dash, "width": width, "shape": "hv" if mark.kind == "steps" else "linear"}
+            yield go.Scatter(x=x, y=y, name=name, mode="lines", line=line)
+
+
+def _spans(mark: Mark) -> Iterator[Any]:
+    """A row of bars for each category, so that position tells them apart."""
+    edges, values = _edges(mark.x), np.asarray(mark.y)
+    firsts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+    starts, stops = edges[firsts], edges[np.append(firsts[1:], len(values))]
+    for category, colour in zip(dict.fromkeys(values), cycle(_COLOURS)):
+        own = values[firsts] == category
+        x = np.column_stack([starts[own], stops[own], stops[own]]).ravel()
+        name = _text(str(category).replace("_", " "))
+        line = {"color": colour, "width": 14}
+        yield go.Scatter(x=x, y=[name, name, None] * own.sum(), name=name, mode="lines", line=line, showlegend=False)
+
+
+def _is_time(x: Any) -> bool:
+    return x is not None and pd.Index(x).dtype.kind == "M"
+
+
+def _values(x: Any) -> np.ndarray:
+    """Times are drawn as the local clock shows them."""
+    index = pd.Index(x)
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy().astype("datetime64[s]")
+    return np.array([_text(each) if isinstance(each, str) else each for each in index])
+
+
+def _edges(x: Any) -> np.ndarray:
+    """The starts of intervals, and the end of the last."""
+    starts = _values(x)
+    usual = np.timedelta64(1, "h") if _is_time(x) else 1
+    return np.append(starts, starts[-1] + (starts[-1] - starts[-2] if len(starts) > 1 else usual))
+
+
+def _text(text: str) -> str:
+    """Plotly reads some HTML in its labels, and templates in its hover text."""
+    return escape(text, quote=False).replace("%{", "%&#123;")

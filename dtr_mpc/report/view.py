@@ -1,0 +1,71 @@
+"""How a result is told: its words and its charts, free of any drawing library."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import pandas as pd
+
+Summary: TypeAlias = dict[str, Any]
+Fact: TypeAlias = tuple[str, str]
+"""A label of ten letters at most, and a line of text."""
+
+_MOST_LINES = 10
+_DECIMALS = {"_c": 1, "_k": 2, "_pu": 4, "_mva": 2, "_h": 3}
+
+
+class Mark(NamedTuple):
+    """One named series of a chart. Names and categories are shown as plain text.
+
+    `steps` hold each value from its time to the next, and so do `spans`, whose values are categories. A `limit` is
+    a dashed line in the colour of the mark before it; one number for `y` draws it across the chart.
+    """
+
+    kind: Literal["line", "steps", "points", "bars", "limit", "spans"]
+    name: str
+    x: Any
+    y: Any
+
+
+class Chart(NamedTuple):
+    title: str
+    y_label: str
+    marks: Sequence[Mark]
+    x_label: str = ""
+    log_y: bool = False
+
+
+class View(NamedTuple):
+    """Each kind of result has one. Its functions read nothing but the table and the summary."""
+
+    title: Callable[[Summary], str]
+    facts: Callable[[Summary], Iterable[Fact]]
+    """All but `assumed` and `warnings`, which every summary has."""
+    charts: Callable[[pd.DataFrame, Summary], Iterable[Chart]]
+
+
+def few(label: str, texts: Sequence[str]) -> Iterator[Fact]:
+    """The first of these texts, and a count of the rest."""
+    yield from ((label, text) for text in texts[:_MOST_LINES])
+    if len(texts) > _MOST_LINES:
+        yield label, f"and {len(texts) - _MOST_LINES} more"
+
+
+def plain(value: Any) -> str:
+    """A figure as a transformer file would have it."""
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def cell(column: str, value: Any) -> str:
+    """A table's value, for a reader. No rating is rounded up."""
+    if pd.isna(value):
+        return ""
+    if hasattr(value, "strftime"):
+        return str(value.strftime("%Y-%m-%d %H:%M"))
+    if not isinstance(value, float):
+        return str(value)
+    decimals = next((count for ending, count in _DECIMALS.items() if str(column).endswith(ending)), 3)
+    if str(column).startswith(("rating_", "emergency_")):
+        value = (value + 1e-9) // 10**-decimals * 10**-decimals
+    return f"{value:.{decimals}f}"
