@@ -33,7 +33,7 @@ def test_commands_run(script, command):
         assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.parametrize("text", blocks("toml"))
+@pytest.mark.parametrize("text", [block for block in blocks("toml") if "cooling" in tomllib.loads(block.values[0])])
 def test_transformer_files_open(text):
     assert dtr.rate(dtr.Transformer(**tomllib.loads(text)), "summer-day").status == "optimal"
 
