@@ -46,7 +46,6 @@ def test_offsets_are_kept_across_a_clock_change(read, zone):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("ambient_c", "temp", "no ambient_c column"),
         ("time", "when", "no time column"),
         ("0.75", "NaN", "row 3: load_pu is empty or NaN"),
         ("0.75", "", "row 3: load_pu is empty or NaN"),

@@ -45,6 +45,8 @@ class Inputs:
     def __init__(self, transformer: Transformer, series: SeriesLike, usual_step: pd.Timedelta | None = None) -> None:
         self.transformer = transformer
         self.source, self.index, step, self.columns = checked_series(series)
+        if "ambient_c" not in self.columns:
+            raise missing(self.source, "ambient_c", list(self.columns))
         self.notes = Notes(transformer.assumed, transformer.assembly.warnings + unused_columns(self.columns))
         step = step or usual_step
         if step is None:

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Reading:
-    def read(self, source: str) -> "pd.DataFrame":
-        return dtr.read_series(source)
+    def read(self, source: str, *, keep_gaps: bool = False) -> "pd.DataFrame":
+        return dtr.read_series(source, keep_gaps=keep_gaps)
 
     @property
     def files(self) -> list[str]:

@@ -32,7 +32,7 @@ READINGS = tuple(f"{sensor}_c" for sensor in SENSORS)
 KNOWN = (*RANGES, *READINGS)
 
 
-def numbers(name: str, cells: "pd.Series[float]") -> Array:
+def numbers(name: str, cells: "pd.Series[float]", keep_gaps: bool) -> Array:
     """The values of a known column. Only readings may have gaps."""
     values: Array
     if cells.dtype.kind in "fiub":
@@ -50,14 +50,14 @@ def numbers(name: str, cells: "pd.Series[float]") -> Array:
         if known.size > 1 and 250 < np.median(values[known]) < 450:
             raise RowError(int(known[0]), f"{name} is {values[known[0]]:g}. {_remedy(name, 300)}")
         return values
-    for position in np.flatnonzero(~np.isfinite(values))[:1]:
+    for position in np.flatnonzero(np.isinf(values) if keep_gaps else ~np.isfinite(values))[:1]:
         what = "empty or NaN" if np.isnan(values[position]) else "infinite"
         raise RowError(int(position), f"{name} is {what}. Fill in a number.")
     low, high = RANGES[name]
     for position in np.flatnonzero((values < low) | (values > high))[:1]:
         value = values[position]
         raise RowError(int(position), f"{name} is {value:g}, outside {low:g} to {high:g}. {_remedy(name, value)}")
-    for position in np.flatnonzero(values % 1)[: name in STATUSES]:
+    for position in np.flatnonzero(values % 1 > 0)[: name in STATUSES]:
         raise RowError(int(position), f"{name} is {values[position]:g}. Write a whole number.")
     return values
 

@@ -24,9 +24,9 @@ class Checked(NamedTuple):
     columns: dict[str, Array]
 
 
-def read_series(source: Source | pd.DataFrame) -> pd.DataFrame:
+def read_series(source: Source | pd.DataFrame, *, keep_gaps: bool = False) -> pd.DataFrame:
     """A checked series, indexed by time, from a CSV file, a bundled name or a DataFrame."""
-    name, times, step, values = checked_series(source)
+    name, times, step, values = checked_series(source, keep_gaps=keep_gaps)
     if step:
         times = pd.DatetimeIndex(times, freq=pd.offsets.Second(int(step.total_seconds())))
     series = pd.DataFrame(values, index=times)
@@ -34,11 +34,13 @@ def read_series(source: Source | pd.DataFrame) -> pd.DataFrame:
     return series
 
 
-def checked_series(source: Source | pd.DataFrame) -> Checked:
+def checked_series(source: Source | pd.DataFrame, *, keep_gaps: bool = False) -> Checked:
     if isinstance(source, pd.DataFrame):
-        return _checked(source, source.attrs.get("source", "The series"), lambda position: f"row {position + 1}")
+        return _checked(
+            source, source.attrs.get("source", "The series"), lambda position: f"row {position + 1}", keep_gaps
+        )
     cells, lines = _read_csv(source)
-    return _checked(cells, str(source), lambda position: f"row {lines[position]}")
+    return _checked(cells, str(source), lambda position: f"row {lines[position]}", keep_gaps)
 
 
 def _read_csv(source: Source) -> tuple[pd.DataFrame, list[int]]:
@@ -63,7 +65,7 @@ def _read_csv(source: Source) -> tuple[pd.DataFrame, list[int]]:
     )
 
 
-def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> Checked:
+def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str], keep_gaps: bool) -> Checked:
     names = [str(name).strip().lower().replace(" ", "_") for name in table.columns.tolist()]
     for name in {"time", *columns.KNOWN}:
         if names.count(name) > 1:
@@ -72,21 +74,23 @@ def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str]) -> Che
         raise InputError(f"{source}: the load is given twice, as {' and '.join(loads)}. Keep one.")
     if "time" not in names and not isinstance(table.index, pd.DatetimeIndex):
         raise missing(source, "time", names)
-    if "ambient_c" not in names:
-        raise missing(source, "ambient_c", names)
     if not len(table):
         raise InputError(f"{source}: there are no rows. Give at least one.")
 
     cells = {name: column for name, (_, column) in zip(names, table.items(), strict=True) if name}
     try:
         index = _index(cells.pop("time") if "time" in cells else table.index)
-        step = step_of(index)
+        step = step_of(index, keep_gaps)
         values = {
-            name: columns.numbers(name, column) if name in columns.KNOWN else column.to_numpy()
+            name: columns.numbers(name, column, keep_gaps) if name in columns.KNOWN else column.to_numpy()
             for name, column in cells.items()
         }
     except RowError as error:
         raise InputError(f"{source}, {row(error.position)}: {error}") from None
+    if step and keep_gaps:
+        grid = pd.date_range(index[0], index[-1], freq=step, name="time")
+        values = {name: pd.Series(column, index).reindex(grid).to_numpy() for name, column in values.items()}
+        index = grid
     return Checked(source, index, step, values)
 
 

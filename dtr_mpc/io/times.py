@@ -50,7 +50,7 @@ def _zone_of(times: list[datetime]) -> tzinfo:
     raise RowError(changes[0], "the offset changes here, as no time zone's does. Use one zone's offsets throughout.")
 
 
-def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
+def step_of(index: pd.DatetimeIndex, keep_gaps: bool) -> pd.Timedelta | None:
     """The even step of these times. A single time has none, unless its index states one."""
     if len(index) == 1:
         step = pd.Timedelta(index.freq.nanos) if isinstance(index.freq, pd.offsets.Tick) else None
@@ -64,7 +64,7 @@ def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
                 "across a clock change, give the times with their offsets.",
             )
         step = pd.Timedelta(sizes[counts.argmax()])
-        if len(sizes) > 1:
+        if len(sizes) > 1 and not (keep_gaps and not (sizes % step.to_timedelta64()).any()):
             position = int(np.argmax(gaps != step.to_timedelta64()))
             raise RowError(
                 position + 1,
