@@ -72,8 +72,10 @@ def test_monitoring_example_by_euler_steps_on_our_equations():
     hot_spot = []
     for step, (load, ambient) in enumerate(zip(MONITORED_LOAD, MONITORED_AMBIENT, strict=True)):
         if step:
-            state = state + 3 * evaluate(dynamics.rates, state, load, conditions(ambient))[0][0]
-        hot_spot.append(evaluate(dynamics.temperatures, state, load, conditions(ambient))[0][0, 0])
+            state = (
+                state + 3 * evaluate(dynamics.equations.rates, state, load, dynamics.records(conditions(ambient)))[0][0]
+            )
+        hot_spot.append(dynamics.temperatures_c(state, load, conditions(ambient))["hot_spot"])
     assert np.abs(np.subtract(hot_spot, MONITORED_HOT_SPOT)).max().round(2) == 0.05
     life_min = 3 * np.cumsum(np.exp(MONITORED.insulation.log_ageing_rate(np.array(hot_spot[1:]))))
     assert life_min[[9, 14, 19, 29, 39]].tolist() == pytest.approx([14, 875, 4754, 8800, 8851], abs=0.5)

@@ -7,11 +7,9 @@ from typing import NamedTuple
 import casadi as ca
 
 from dtr_mpc.control.stagewise import Stage
-from dtr_mpc.thermal.dynamics import dynamics_of
-from dtr_mpc.thermal.grids import coarse_grid
-from dtr_mpc.thermal.simulator import Simulator
+from dtr_mpc.thermal.conditions import USUAL
+from dtr_mpc.thermal.interval import Interval
 from dtr_mpc.thermal.symbolic import Expr
-from dtr_mpc.thermal.unit import Unit
 
 _HEADROOM = 6e-3  # the reward for spare rating; it costs a few hundredths of a percent of what could be served
 SCALE = 100  # of the objective: the solvers start every multiplier at 1, and this puts most of them near it
@@ -42,45 +40,44 @@ class Given(NamedTuple):
 
 
 class Formulation:
-    """The stage of the problem for one unit and step.
+    """The stage of the problem for one shape of unit, on one coarse grid.
 
     Its states are the thermal ones and the life spent so far in the day, less the day's budget. Its controls are the
     part of the rating that demand may reach, the spare part above that and, where life carries over, what the day
     takes over at midnight. The split keeps Newton's method out of the flat tail of the expectation.
     """
 
-    def __init__(self, unit: Unit, step_min: float, density: int) -> None:
-        dynamics = dynamics_of(unit, smooth=True)
-        self.coarse = Simulator(dynamics, coarse_grid(step_min, dynamics.time_constants_min, density))
+    def __init__(self, interval: Interval) -> None:
+        self.interval = interval
         self.stage = lru_cache(maxsize=2)(self._stage)
 
     @cached_property
     def rows(self) -> list[Row]:
         """A temperature needs the first instant only if it can jump, and inner ones only if it can turn."""
-        dynamics, last = self.coarse.dynamics, len(self.coarse.grid.instants) - 1
-        state, load, record = dynamics.symbols()
-        temperatures = dynamics.temperatures(state, load, record)
+        equations, last = self.interval.equations, len(self.interval.grid.instants) - 1
+        state, load, record = equations.symbols()
+        temperatures = equations.temperatures(state, load, record)
         rows = []
-        for name in dict.fromkeys(["hot_spot", dynamics.oil, *dynamics.unit.temperature_limits_c]):
-            temperature = temperatures[dynamics.names.index(name)]
-            jumps = ca.depends_on(temperature, ca.vertcat(load, record))
-            turns = not dynamics.is_lags or ca.jacobian(temperature, state).nnz() > 1
+        for name in dict.fromkeys(["hot_spot", equations.oil, *equations.shape.limited]):
+            temperature = temperatures[equations.names.index(name)]
+            jumps = ca.depends_on(temperature, ca.vertcat(load, record[: len(USUAL)]))
+            turns = not equations.is_lags or ca.jacobian(temperature, state).nnz() > 1
             instants = [0] * jumps + list(range(1, last)) * turns + [last]
             rows += [Row(name, instant) for instant in instants]
         return rows
 
     def _stage(self, carries: bool) -> Stage:
-        dynamics = self.coarse.dynamics
-        state, _, record = dynamics.symbols()
+        equations = self.interval.equations
+        state, _, record = equations.symbols()
         spent, reached, spare = ca.SX.sym("spent"), ca.SX.sym("reached"), ca.SX.sym("spare")
         rating, carried = reached + spare, ca.SX.sym("carried", int(carries))
         given = Given(*map(ca.SX.sym, Given._fields))
 
-        end, path, _, ageing_h = self.coarse.march(state, given.free * rating + given.fixed_pu, record)
+        end, path, _, ageing_h = self.interval.march(state, given.free * rating + given.fixed_pu, record)
         taken_over = given.new_day * ca.sum1(carried)
         brought_forward = (1 - given.new_day) * spent - given.granted - given.covered * taken_over
         following = ca.vertcat(end, brought_forward + given.life_per_h * ageing_h)
-        rows = [path[dynamics.names.index(name), instant] for name, instant in self.rows]
+        rows = [path[equations.names.index(name), instant] for name, instant in self.rows]
         rows += [rating] + [spent + taken_over] * carries
         served = given.weight * _expected_served(reached, given.demand, given.spread)
         cost = -SCALE * (served + _HEADROOM * (rating - rating**2 / 7))

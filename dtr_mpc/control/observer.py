@@ -113,6 +113,6 @@ def observe(
 
 def _starting_covariance(dynamics: Dynamics, size: int) -> Array:
     fans = np.zeros(size - 2 - dynamics.size)
-    oil = np.r_[dynamics.oil_direction, fans, 0, 0] * _START_OIL_K
+    oil = np.r_[dynamics.equations.oil_direction, fans, 0, 0] * _START_OIL_K
     own = np.r_[np.full(dynamics.size, _START_K), fans, _START_FACTOR, _START_FACTOR]
     return np.asarray(np.outer(oil, oil) + np.diag(own**2))

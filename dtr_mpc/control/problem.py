@@ -9,8 +9,8 @@ from dtr_mpc.control import solvers
 from dtr_mpc.control.bounds import EASING_K, RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.formulation import SCALE, Given, Row, formulation_of
-from dtr_mpc.thermal.conditions import USUAL, Conditions, changed, conditions
-from dtr_mpc.thermal.simulator import Trace
+from dtr_mpc.thermal.conditions import Conditions, changed, conditions
+from dtr_mpc.thermal.simulator import Trace, coarse_simulator_of
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array
 
@@ -52,9 +52,10 @@ class Problem:
 
     def __init__(self, case: Case, bounds: Bounds, density: int) -> None:
         self.case, self.bounds = case, bounds
-        self.formulation = formulation_of(case.planned_unit, case.outlook.step_min, density)
+        self.coarse = coarse_simulator_of(case.planned_unit, case.outlook.step_min, density)
+        self.formulation = formulation_of(self.coarse.shared)
         outlook = case.outlook
-        self.state, self.conditions = case.state[: self.formulation.coarse.dynamics.size], _without_thermostats(case)
+        self.state, self.conditions = case.state[: self.coarse.dynamics.size], _without_thermostats(case)
         days = len(outlook.calendar.firsts)
         self.budget = bounds.budget or Budget(np.ones(days), np.zeros(days), np.zeros(days))
         self.fixed = bounds.cap_pu <= bounds.floor_pu
@@ -64,11 +65,11 @@ class Problem:
         self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
         self.worth_unit = float(worth.mean()) or 1.0
-        self._lowest_c = self.formulation.coarse.paths(self.state, bounds.floor_pu, self.conditions)
+        self._lowest_c = self.coarse.paths(self.state, bounds.floor_pu, self.conditions)
 
     def sketch(self, ratings_pu: Array) -> Trace:
         """What the coarse model makes of these ratings."""
-        return self.formulation.coarse.run(self.state, ratings_pu, self.conditions)
+        return self.coarse.run(self.state, ratings_pu, self.conditions)
 
     def correction(self, sketch: Trace, worst: Trace) -> Correction:
         return Correction(
@@ -84,7 +85,7 @@ class Problem:
         guess, lower, upper = self._variables(given, guess_pu, sketch)
         rows = self._rows(correction, most_spent=upper[:-1, states - 1])
         guess, lower, upper = (values.ravel()[: -self.program.stage.controls] for values in (guess, lower, upper))
-        parameters = np.column_stack([*given, self.conditions.view((np.float64, len(USUAL)))])
+        parameters = np.column_stack([*given, self.coarse.dynamics.records(self.conditions)])
         solution = solvers.solve(self.program, solver, solvers.Numbers(parameters, guess, lower, upper, *rows), warm)
         if solution is None:
             return None
@@ -154,7 +155,7 @@ class Problem:
         """What each day may spend, less what is booked beforehand."""
         calendar = self.case.outlook.calendar
         log_rates = self.case.unit.insulation.log_ageing_rate(self._lowest_c["hot_spot"])
-        least = life_per_h * (np.exp(log_rates) @ self.formulation.coarse.grid.weights) / 60
+        least = life_per_h * (np.exp(log_rates) @ self.coarse.grid.weights) / 60
         granted = (self.budget.granted_h - _BACK_OFF * self.budget.free_h) / self.life_unit_h
         return np.asarray(np.maximum(granted, calendar.daily(least) + 1e-4) - calendar.daily(least * booked))
 
@@ -164,7 +165,7 @@ class Problem:
         # Most of an easing is there for the replay to forgive, and not for the optimiser to use.
         limit = np.maximum(limit - 0.8 * EASING_K, np.minimum(limit, self.case.unit.temperature_limits_c.get(name, 0)))
         ceiling = limit - correction.peak_k[name]
-        if row.instant == len(self.formulation.coarse.grid.instants) - 1:
+        if row.instant == len(self.coarse.grid.instants) - 1:
             onward = np.append(limit[1:], self.bounds.end_c.get(name, UNLIMITED_C))
             ceiling = np.minimum(ceiling, onward - correction.end_k[name])
         return np.asarray(np.maximum(ceiling - _BACK_OFF_K, self._lowest_c[name][:, row.instant] + _BACK_OFF_K))

@@ -64,6 +64,11 @@ class Insulation(Figures):
             return math.log(2) * (hot_spot_c - reference_c) / 6
         return 15000 / (reference_c + 273) - 15000 / (hot_spot_c + 273)
 
+    def law(self) -> Self:
+        """An insulation that ages alike, and is the same for all that do."""
+        own = {"paper": self.paper, "condition": self.condition, "arrhenius": self.arrhenius}
+        return self.model_validate(own | {"normal_life_h": 1000, "life_used_h": 0})
+
     def polymerisation_after(self, ageing_h: float) -> float | None:
         """The degree of polymerisation once this life is spent. Only the laws by condition give one."""
         if self.condition is None:

@@ -17,7 +17,7 @@ from dtr_mpc.thermal.model import (
     ThermalModel,
     WindingTimeConstant,
 )
-from dtr_mpc.thermal.symbolic import Expr, signed_power, soft_max
+from dtr_mpc.thermal.symbolic import Expr, exactly, signed_power, soft_max
 
 Loss = Annotated[float, Field(ge=0)]
 _EXPONENTS = {"ONAN": (0.5, 0.8, 0.5), "ONAF": (0.5, 0.9, 0.5), "OFAF": (0.5, 0.9, 1.0), "ODAF": (1.0, 1.0, 1.0)}
@@ -131,7 +131,8 @@ class AnnexG(ThermalModel):
             hot_spot, hot_spot - oil.beside_hot_spot, rated.hot_spot, rated.hot_spot - rated_beside
         )
 
-        extra_core_kw = (self.overexcited_core_loss_kw or self.core_loss_kw) - self.core_loss_kw
+        excited_kw = self.overexcited_core_loss_kw
+        extra_core_kw = 0 if excited_kw is None or exactly(excited_kw, 0) else excited_kw - self.core_loss_kw
         core_kw = drive.energised * (self.core_loss_kw + drive.overexcited * extra_core_kw)
         total_kw = rated.dc_loss + rated.eddy_loss + rated.stray_loss + self.core_loss_kw
         winding_kw, squared = (rated.dc_loss + rated.eddy_loss) * oil.from_winding, drive.load_pu**2
@@ -221,7 +222,7 @@ class AnnexG(ThermalModel):
         from_winding = self._convection(winding, winding - bottom - duct_rise / 2, rated.winding, rated_gap)
 
         beside = soft_max(bottom + duct_rise, top, blur)
-        if self.hot_spot_height < 1 and not self._always_under_top_oil:
+        if not (exactly(self.hot_spot_height, 1) or self._always_under_top_oil):
             in_duct = (1 + ca.tanh((bottom + duct_rise - top + 0.5) / 0.15)) / 2
             beside -= in_duct * (1 - self.hot_spot_height) * duct_rise
         return _Oil(top, bottom, beside, from_winding, to_air)

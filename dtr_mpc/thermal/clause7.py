@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from dtr_mpc.thermal.materials import winding_loss
 from dtr_mpc.thermal.model import Drive, Exponent, Nameplate
-from dtr_mpc.thermal.symbolic import Expr, power, signed_power
+from dtr_mpc.thermal.symbolic import Expr, exactly, power, signed_power
 from dtr_mpc.thermal.top_oil import IEEE_EXPONENTS, TopOilModel
 
 
@@ -40,7 +40,7 @@ class Clause7(TopOilModel):
     @property
     def states(self) -> tuple[str, ...]:
         oil = "top_oil_c" if self.ambient_lag else "top_oil_rise_k"
-        return (oil, "gradient_k") if self.winding_time_constant_min else (oil,)
+        return (oil,) if exactly(self.winding_time_constant_min, 0) else (oil, "gradient_k")
 
     def rates(self, state: Sequence[Expr], drive: Drive) -> list[Expr]:
         now = self.temperatures(state, drive)
@@ -57,7 +57,7 @@ class Clause7(TopOilModel):
 
     def temperatures(self, state: Sequence[Expr], drive: Drive) -> dict[str, Expr]:
         top_oil = state[0] if self.ambient_lag else drive.ambient_c + state[0]
-        if self.winding_time_constant_min:
+        if len(state) > 1:
             return self._from_gradient(top_oil, state[1])
         gradient = 0
         for _ in range(9):  # the gradient sets the resistance that sets it; each pass gains most of a digit

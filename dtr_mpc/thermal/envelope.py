@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtr_mpc.thermal.conditions import Conditions
-from dtr_mpc.thermal.late_fans import late_fans_of
+from dtr_mpc.thermal.late_fans import late_fans
 from dtr_mpc.thermal.overshoot import overshoot_of
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.symbolic import Array
@@ -22,9 +22,9 @@ def envelope(
     """
     last_c = {name: ends[-1] for name, ends in trace.end_c.items()}
     if simulator.switching:
-        trace = _hotter(trace, late_fans_of(simulator).bound(state, ratings_pu, conditions))
+        trace = _hotter(trace, late_fans(simulator, state, ratings_pu, conditions))
     worst = trace
-    for out in set(conditions["cooling_out"].tolist()) if simulator.dynamics.is_lags else ():
+    for out in set(conditions["cooling_out"].tolist()) if simulator.dynamics.equations.is_lags else ():
         if extra := overshoot_of(simulator, int(out)).bound(state, ratings_pu, conditions, day):
             worst = _hotter(worst, _plus(trace, extra, day))
     for name, ends in worst.end_c.items():

@@ -6,9 +6,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from dtr_mpc.thermal.conditions import OIL_PUSH, USUAL, Conditions
-from dtr_mpc.thermal.simulator import Simulator, Trace, chained
-from dtr_mpc.thermal.symbolic import Array, evaluate
+from dtr_mpc.thermal.conditions import OIL_PUSH, Conditions
+from dtr_mpc.thermal.interval import Interval
+from dtr_mpc.thermal.simulator import Simulator, Trace
+from dtr_mpc.thermal.symbolic import Array, chained, evaluate
 
 _SPIKE_K = 15.0
 
@@ -37,24 +38,24 @@ def follow(
 ) -> Trace:
     """The trace whose `sensor` ends each interval at its reading, where there is one."""
     known = ~np.isnan(readings_c)
-    following = chained(_following(simulator, sensor), len(load_pu))
-    return simulator.trace(evaluate(following, state, load_pu, conditions, np.nan_to_num(readings_c), known))
+    following = chained(_following(simulator.shared, sensor), len(load_pu))
+    records = simulator.dynamics.records(conditions)
+    return simulator.trace(evaluate(following, state, load_pu, records, np.nan_to_num(readings_c), known))
 
 
 @lru_cache(maxsize=8)
-def _following(simulator: Simulator, sensor: str) -> ca.Function:
+def _following(interval: Interval, sensor: str) -> ca.Function:
     """An interval with the even push on the oil that meets the reading, found by the chord method."""
-    state, load = ca.MX.sym("state", simulator.interval.size1_in(0)), ca.MX.sym("load")
-    record, reading, known = ca.MX.sym("record", len(USUAL)), ca.MX.sym("reading"), ca.MX.sym("known")
-    row, pushing = simulator.dynamics.names.index(sensor), ca.DM.eye(len(USUAL))[:, OIL_PUSH]
+    (state, load, record), reading, known = interval.outcome.mx_in(), ca.MX.sym("reading"), ca.MX.sym("known")
+    row, pushing = interval.equations.names.index(sensor), ca.DM.eye(record.numel())[:, OIL_PUSH]
 
     def miss(push: ca.MX | float) -> ca.MX:
-        return reading - simulator.interval(state, load, record + pushing * push)[1][row]
+        return reading - interval.outcome(state, load, record + pushing * push)[1][row]
 
-    free, nudge = miss(0), 1 / simulator.step_min
+    free, nudge = miss(0), 1 / interval.grid.instants[-1]
     per_k = known * nudge / ca.fmax(free - miss(nudge), 0.01)
     push = free * per_k
     for _ in range(2):
         push += miss(push) * per_k
-    outputs = simulator.interval(state, load, record + pushing * push)
+    outputs = interval.outcome(state, load, record + pushing * push)
     return ca.Function("following", [state, load, record, reading, known], outputs)

@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dtr_mpc.thermal.conditions import Conditions, conditions
-from dtr_mpc.thermal.simulator import Simulator, side_by_side
-from dtr_mpc.thermal.symbolic import Array, evaluate, function
+from dtr_mpc.thermal.equations import Equations
+from dtr_mpc.thermal.simulator import Simulator
+from dtr_mpc.thermal.symbolic import Array, evaluate, function, side_by_side
 
 _NEGLIGIBLE_K = 0.002
 _LOADS = 201
@@ -33,10 +34,6 @@ class Overshoot:
         self.cell_min = simulator.step_min / self.cells
         self.loads = np.linspace(0, dynamics.unit.limits.current_pu, _LOADS)
 
-        state, load, record = dynamics.symbols()
-        hot_spot = dynamics.temperatures(state, load, record)[dynamics.names.index("hot_spot")]
-        pull = ca.gradient(hot_spot, state) * dynamics.rates(0 * state, load, record)
-        self._pull = side_by_side(function("pull", [state, load, record], [pull]), _LOADS)
         ages = np.arange(math.ceil(9 * lags.max() / self.cell_min))[:, None] * self.cell_min
         self._fading = (-lags * np.expm1(-self.cell_min / lags) * np.exp(-ages / lags)).T
         self._effects = lru_cache(maxsize=4)(self._tabulate)
@@ -46,8 +43,8 @@ class Overshoot:
         usual = conditions(
             np.zeros(_LOADS), cooling_out=self.cooling_out, oil_factor=oil_factor, gradient_factor=gradient_factor
         )
-        states = np.zeros((_LOADS, self.simulator.dynamics.size))
-        effect = evaluate(self._pull, states, self.loads, usual)[0] @ self._fading
+        dynamics = self.simulator.dynamics
+        effect = evaluate(_pull(dynamics.equations), self.loads, dynamics.records(usual))[0] @ self._fading
         worst = np.maximum.accumulate(effect)
         beaten = self.loads[(worst - effect).sum(axis=1) > _NEGLIGIBLE_K]
         rest_is_worst = (worst - np.maximum(effect, effect[0])).sum(axis=1).max() <= _NEGLIGIBLE_K
@@ -111,6 +108,15 @@ class Overshoot:
         index = position.astype(int)
         share = (position - index)[..., None]
         return np.asarray(effect[index] * (1 - share) + effect[index + 1] * share)
+
+
+@lru_cache(maxsize=32)
+def _pull(equations: Equations) -> ca.Function:
+    """How fast each load drives the hot spot through each state."""
+    state, load, record = equations.symbols()
+    hot_spot = equations.temperatures(state, load, record)[equations.names.index("hot_spot")]
+    pull = ca.substitute(ca.gradient(hot_spot, state) * equations.rates(state, load, record), state, 0 * state)
+    return side_by_side(function("pull", [load, record], [pull]), _LOADS)
 
 
 overshoot_of = lru_cache(maxsize=32)(Overshoot)

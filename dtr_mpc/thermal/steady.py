@@ -7,10 +7,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dtr_mpc.thermal.conditions import USUAL, Conditions, changed
+from dtr_mpc.thermal.conditions import Conditions, changed
 from dtr_mpc.thermal.dynamics import dynamics_of
-from dtr_mpc.thermal.simulator import side_by_side
-from dtr_mpc.thermal.symbolic import Array, evaluate
+from dtr_mpc.thermal.equations import Equations
+from dtr_mpc.thermal.symbolic import Array, evaluate, side_by_side
 from dtr_mpc.thermal.unit import Thermostat, Unit
 
 _HALVINGS = 22
@@ -33,27 +33,29 @@ def settle(unit: Unit, load_pu: float, record: Conditions, oil_c: float | None =
     """
     dynamics = dynamics_of(unit)
 
-    def temperatures_c(state: Array, record: Conditions) -> dict[str, float]:
-        return dict(zip(dynamics.names, evaluate(dynamics.temperatures, state, load_pu, record)[0][0], strict=True))
-
     for stage, thermostat, running in _stages(unit, record):  # noqa: B007
-        state: Array = evaluate(dynamics.settled, load_pu, running)[0][0]
-        if thermostat is None or temperatures_c(state, running)[thermostat.sensor] < thermostat.on_c:
+        state = dynamics.settled(load_pu, running)
+        if thermostat is None or dynamics.temperatures_c(state, load_pu, running)[thermostat.sensor] < thermostat.on_c:
             break
     if oil_c is not None:
         for _ in range(12):  # Newton's method, as the oil need not be a state
-            now_c, nudged_c = (temperatures_c(dynamics.warmed(state, by), running)[dynamics.oil] for by in (0, 0.01))
+            now_c, nudged_c = (
+                dynamics.temperatures_c(dynamics.warmed(state, by), load_pu, running)[dynamics.oil] for by in (0, 0.01)
+            )
             state = dynamics.warmed(state, (oil_c - now_c) * 0.01 / (nudged_c - now_c))
     return np.append(state, stage) if unit.has_thermostat else state
 
 
 def continuous(unit: Unit, conditions: Conditions, ageing_rate: ArrayLike | None = None) -> Continuous:
     """The steady load that just keeps every limit, and `ageing_rate` or else the daily allowance."""
-    count, names = len(conditions), dynamics_of(unit).names
-    rate = np.broadcast_to(unit.limits.ageing_h_per_day / 24 if ageing_rate is None else ageing_rate, count)
+    dynamics = dynamics_of(unit)
+    names, search = dynamics.names, side_by_side(_bisection(dynamics.equations), len(conditions))
+    limits = np.empty((len(conditions), 2 + len(unit.temperature_limits_c)))
+    limits[:, 0] = unit.limits.ageing_h_per_day / 24 if ageing_rate is None else ageing_rate
+    limits[:, 1:] = unit.limits.current_pu, *unit.temperature_limits_c.values()
     chosen: list[Array] = []
     for _, thermostat, running in reversed(_stages(unit, conditions)):
-        found = [*evaluate(side_by_side(_bisection(unit), count), running, rate), running["cooling_out"][:, None]]
+        found = [*evaluate(search, dynamics.records(running), limits), running["cooling_out"][:, None]]
         if thermostat:  # this stage stands where its own rating does not start the next
             stays = found[2][:, [names.index(thermostat.sensor)]] < thermostat.on_c
             found = [np.where(stays, own, higher) for own, higher in zip(found, chosen, strict=True)]
@@ -75,24 +77,22 @@ def _stages(unit: Unit, conditions: Conditions) -> list[tuple[int, Thermostat | 
 
 
 @lru_cache(maxsize=32)
-def _bisection(unit: Unit) -> ca.Function:
+def _bisection(equations: Equations) -> ca.Function:
     """The search, inside CasADi, where it is quick enough for the control loop."""
-    dynamics = dynamics_of(unit)
-    load, record, rate = ca.MX.sym("load"), ca.MX.sym("conditions", len(USUAL)), ca.MX.sym("rate")
-    settled = dynamics.temperatures(dynamics.settled(load, record), load, record)
-    by_name = dict(zip(dynamics.names, ca.vertsplit(settled), strict=True))
+    shape, kind = equations.shape, ca.SX if equations.is_lags else ca.MX
+    load, stride, record = kind.sym("load"), kind.sym("stride"), kind.sym("record", equations.settled.size1_in(1))
+    limits = kind.sym("limits", 2 + len(shape.limited))
+    rate, current, *limits_c = ca.vertsplit(limits)
+    settled = equations.settled(load, record)[1]
+    by_name = dict(zip(equations.names, ca.vertsplit(settled), strict=True))
     excess = ca.vertcat(
-        unit.insulation.log_ageing_rate(by_name["hot_spot"]) - ca.log(rate),
-        *(by_name[name] - limit for name, limit in unit.temperature_limits_c.items()),
+        shape.insulation.log_ageing_rate(by_name["hot_spot"]) - ca.log(rate),
+        *(by_name[name] - limit for name, limit in zip(shape.limited, limits_c, strict=True)),
     )
-    judge = ca.Function("judge", [load, record, rate], [excess, settled])
+    judge = ca.Function("judge", [load, record, limits], [excess, settled])
 
-    stride = ca.MX.sym("stride")
-    trial = ca.fmin(load + stride, unit.limits.current_pu)
-    holds = ca.mmax(judge(trial, record, rate)[0]) <= 0
-    halving = ca.Function("halving", [load, record, rate, stride], [ca.if_else(holds, trial, load)])
-    if dynamics.is_lags:
-        halving = halving.expand()
-    strides = ca.DM(unit.limits.current_pu * 0.5 ** np.arange(_HALVINGS)).T
-    rating = halving.fold(_HALVINGS)(0, record, rate, strides)
-    return ca.Function("continuous", [record, rate], [rating, *judge(rating, record, rate)])
+    trial = ca.fmin(load + stride * current, current)
+    holds = ca.mmax(judge(trial, record, limits)[0]) <= 0
+    halving = ca.Function("halving", [load, record, limits, stride], [ca.if_else(holds, trial, load)])
+    rating = halving.fold(_HALVINGS)(0, record, limits, ca.DM(0.5 ** np.arange(_HALVINGS)).T)
+    return ca.Function("continuous", [record, limits], [rating, *judge(rating, record, limits)], {"cse": True})

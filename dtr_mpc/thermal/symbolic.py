@@ -1,6 +1,7 @@
 """Small tools for writing CasADi expressions and evaluating them on NumPy arrays."""
 
-from typing import Any, TypeAlias
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
 from weakref import WeakKeyDictionary
 
 import casadi as ca
@@ -16,14 +17,19 @@ Array: TypeAlias = NDArray[np.float64]
 _LAYOUTS: "WeakKeyDictionary[ca.Function, tuple[list[int], list[tuple[int, int]]]]" = WeakKeyDictionary()
 
 
-def power(base: Expr, exponent: float, blur: float = 1e-5) -> Expr:
+def exactly(figure: Expr, value: Literal[0, 1]) -> bool:
+    """Whether a figure has this value. One that has is never a symbol: see `shape`."""
+    return isinstance(figure, float | int) and figure == value
+
+
+def power(base: Expr, exponent: Expr, blur: float = 1e-5) -> Expr:
     """|base| ** exponent, with finite derivatives at zero."""
     return (base**2 + blur**2) ** (exponent / 2)
 
 
-def signed_power(difference: Expr, exponent: float, blur: float = 1e-4) -> Expr:
+def signed_power(difference: Expr, exponent: Expr, blur: float = 1e-4) -> Expr:
     """A power that keeps the sign, so that heat flows back when the ambient is above the oil."""
-    return difference if exponent == 1 else difference * power(difference, exponent - 1, blur)
+    return difference if exactly(exponent, 1) else difference * power(difference, exponent - 1, blur)
 
 
 def soft_max(first: Expr, second: Expr, blur: float) -> Expr:
@@ -34,6 +40,18 @@ def soft_max(first: Expr, second: Expr, blur: float) -> Expr:
 def function(name: str, inputs: list[Expr], outputs: list[Expr]) -> ca.Function:
     """A CasADi function with dense outputs that computes no subexpression twice."""
     return ca.Function(name, inputs, [ca.densify(ca.SX(out)) for out in outputs], {"cse": True})
+
+
+@lru_cache(maxsize=64)
+def chained(single: ca.Function, count: int) -> ca.Function:
+    """`single`, `count` times over, each time from the state that the last one left."""
+    return single.mapaccum(count)
+
+
+@lru_cache(maxsize=64)
+def side_by_side(single: ca.Function, count: int) -> ca.Function:
+    """`single`, applied to `count` sets of arguments at once."""
+    return single.map(count)
 
 
 def evaluate(compiled: ca.Function, *arguments: ArrayLike) -> list[Array]:
