@@ -58,8 +58,22 @@ def autumn_week() -> pd.DataFrame:
     return pd.DataFrame(columns, index)
 
 
+def synthetic_year() -> pd.DataFrame:
+    """A temperate year, hourly, whose load follows the cold and peaks on winter evenings at 0.8 pu."""
+    rng = np.random.default_rng(365)
+    index, hour = clock("2026-01-01", 365, 60)
+    winter = np.cos(2 * np.pi * (hour / 24 - 20) / 365)
+    daily_mean_c = 10.5 - 8 * winter + wandering(rng, len(hour), 3, 96)
+    ambient = daily_mean_c + (4 - 1.5 * winter) * daily_swing(hour, 0, 1)
+    evening = (0.4 + 0.12 * winter) * bump(hour, 18.5 - 0.7 * winter, 2)
+    shape = 0.45 + 0.26 * bump(hour, 8, 1.8) + 0.28 * bump(hour, 13, 3) + evening
+    heating = 1 + 0.018 * np.maximum(15 - daily_mean_c, 0)
+    load = shape * heating * np.where(index.day_of_week < 5, 1, 0.88) * (1 + wandering(rng, len(hour), 0.025, 6))
+    return pd.DataFrame({"load_pu": 0.8 * load / load.max(), "ambient_c": ambient}, index)
+
+
 def write_all(folder: Path) -> None:
-    for make in (winter_day, summer_day, autumn_week):
+    for make in (winter_day, summer_day, autumn_week, synthetic_year):
         series = make()
         rounded = series.round({name: 1 if name.endswith("_c") else 3 for name in series.columns}) + 0.0
         path = folder / f"{make.__name__.replace('_', '-')}.csv"

@@ -1,0 +1,40 @@
+"""The words and charts of a hosting study."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dtr_mpc.report.studies import MOST_CURVES, excesses, hot_spots, over_time, titled, today_facts, words
+from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View
+
+
+def _facts(summary: Summary) -> Iterator[Fact]:
+    yield from today_facts(summary)
+    for case in summary["cases"]:
+        if case["limited_by"]:
+            lost = f", losing {case['curtailed_percent']:.3g} % of its energy" if case["curtailed_percent"] else ""
+            yield "Room", f"{case['case']}: {case['added_mva']:g} MVA{lost}, limited by {words(case['limited_by'])}"
+    yield from excesses(summary["cases"])
+
+
+def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    added = table.iloc[1:]
+    curtailed = added.index.str.endswith(", curtailed")
+    searched = added.limited_by.notna().any()
+    title, unit, column = ("What fits", "MVA", "added_mva") if searched else ("Hot spot", "°C", "hot_spot_max_c")
+    bars = [
+        Mark("bars", name, list(part.index.str.removesuffix(", curtailed")), part[column])
+        for name, part in (("without curtailment", added[~curtailed]), ("with the controller", added[curtailed]))
+        if len(part)
+    ]
+    if bars:
+        yield Chart(title, unit, bars)
+    for name in [name for name in added.index[~curtailed] if name in summary["curves"]["load_pu"]][:MOST_CURVES]:
+        names = [f"{name}, curtailed", name, "today"]
+        yield Chart(f"Peaks of the flow with {name}", "pu", over_time(summary, "load_pu", names))
+        yield hot_spots(summary, f"Peaks of the hot spot with {name}", names)
+    if not bars:
+        yield hot_spots(summary, "Peaks of the hot spot", ["today"])
+
+
+HOSTING = View(titled("Hosting"), _facts, _charts)

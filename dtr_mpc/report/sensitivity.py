@@ -1,0 +1,61 @@
+"""The words and charts of a sensitivity study."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dtr_mpc.report.studies import over_time, titled, words
+from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View
+
+AS_GIVEN = "as given"
+
+
+def _facts(summary: Summary) -> Iterator[Fact]:
+    given, *cases = summary["cases"]
+    rating = "no rating" if given["rating_pu"] is None else f"rating {given['rating_pu']:g} pu"
+    figures = "hot spot {hot_spot_max_c:.1f} °C, {ageing_h:.4g} h of life".format_map(given)
+    yield "As given", f"{figures}, {rating}, limited by {words(given['limited_by'])}"
+    for case in [case for case in cases if case["key"] == "hot_spot_factor"][-1:]:
+        if step := float(case["case"].partition("=")[2]) - summary["figures"]["hot_spot_factor"]:
+            rated_k, own_k = (0.1 * case[f"{load}hot_spot_change_k"] / step for load in ("rated_", ""))
+            yield (
+                "Factor",
+                f"0.1 more hot-spot factor adds {rated_k:.2f} K at rated load, and {own_k:.2f} K to this peak",
+            )
+    by_effect = sorted(cases, key=lambda case: -abs(case["hot_spot_change_k"]))
+    for label, are_models in (("Figures", False), ("Models", True)):
+        own = [case for case in by_effect if (case["key"] == "model") == are_models][:5]
+        if own:
+            yield (
+                label,
+                ", ".join(f"{case['case'].removeprefix('model=')} {case['hot_spot_change_k']:+z.1f} K" for case in own),
+            )
+    for sensor in summary["measured"]:
+        models = [case for case in (given, *cases) if case["key"] in (None, "model") and case[f"{sensor}_rms_k"]]
+        errors = sorted((case[f"{sensor}_rms_k"], case["case"]) for case in models)
+        yield "Error", f"{words(sensor)}, rms: " + ", ".join(f"{name} {rms_k:.2f} K" for rms_k, name in errors)
+
+
+def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    figures = table[table.key.notna() & (table.key != "model")]
+    order = figures.hot_spot_change_k.abs().groupby(figures.key).max().sort_values(ascending=False).index
+    sides = figures.groupby("key").cumcount()
+    for title, unit, column in (
+        ("Hot spot", "K", "hot_spot_change_k"),
+        ("Ageing", "%", "ageing_change_percent"),
+        ("Rating", "%", "rating_change_percent"),
+    )[: 3 * bool(len(figures))]:
+        if sides.max() > 1:
+            marks = [Mark("bars", "change", list(figures.index), figures[column])]
+        else:
+            marks = [
+                Mark("bars", name, list(order), figures[sides == side].set_index("key")[column].reindex(order))
+                for side, name in enumerate(("first value, or lower", "second value, or higher"))
+            ]
+        yield Chart(f"{title}: the change with each figure", unit, marks)
+    for sensor in dict.fromkeys(["hot_spot", "top_oil", *summary["measured"]]):
+        if marks := over_time(summary, f"{sensor}_c"):
+            yield Chart(f"{words(sensor).capitalize()} by model", "°C", marks)
+
+
+SENSITIVITY = View(titled("Sensitivity"), _facts, _charts)

@@ -1,0 +1,62 @@
+"""What the views of the planning studies share."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import pandas as pd
+
+from dtr_mpc.report import intervals
+from dtr_mpc.report.view import Chart, Fact, Mark, Summary, few
+
+MOST_CURVES = 7
+_LIFE = "days of life a year"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def limits_text(limits: dict[str, float]) -> str:
+    texts = [f"{words(key[:-2])} {value:.4g} °C" for key, value in limits.items() if key.endswith("_c")]
+    texts.append(f"current {limits['current_pu']:g} pu")
+    if "ageing_h_per_day" in limits:
+        texts.append(f"{limits['ageing_h_per_day'] * 365 / 24:.4g} {_LIFE}")
+    return ", ".join(texts)
+
+
+def excesses(cases: Sequence[Summary]) -> Iterator[Fact]:
+    def told(case: Summary, limit: str) -> str:
+        if limit == "ageing":
+            return f"{case['ageing_days_per_year']:.4g} {_LIFE}"
+        own = "hot_spot" if limit == "bubbling" else limit
+        return f"{words(limit)} for {case[f'{own}_over_h']:g} h ({case[f'{own}_spell_h']:g} h on end)"
+
+    broken = [case for case in cases if case.get("exceeded")]
+    texts = [f"{case['case']}: " + ", ".join(told(case, name) for name in case["exceeded"].split()) for case in broken]
+    return few("Exceeded", texts)
+
+
+def over_time(summary: Summary, quantity: str, names: Sequence[str] | None = None) -> list[Mark]:
+    curves = summary["curves"].get(quantity, {})
+    times = pd.to_datetime([time[:19] for time in summary["curves"]["time"]])
+    shown = [name for name in names or curves if name in curves][:MOST_CURVES]
+    return [
+        Mark("points" if name == "measured" else "line", name, times, pd.Series(curves[name], dtype=float))
+        for name in shown
+    ]
+
+
+def hot_spots(summary: Summary, title: str, names: Sequence[str]) -> Chart:
+    limit_c = summary["cases"][0]["limits"].get("hot_spot_c")
+    limit = [Mark("limit", "limit", None, limit_c)] if limit_c else []
+    return Chart(title, "°C", [*over_time(summary, "hot_spot_max_c", names), *limit])
+
+
+def today_facts(summary: Summary) -> Iterator[Fact]:
+    today = summary["cases"][0]
+    peaks = "peak {load_max_pu:.3f} pu, hot spot {hot_spot_max_c:.1f} °C, {ageing_days_per_year:.3g} ".format_map(today)
+    yield "Today", peaks + _LIFE
+    yield "Limits", limits_text(today["limits"])
+
+
+def titled(study: str) -> Callable[[Summary], str]:
+    return lambda summary: f"{study}: {intervals.title(summary)}"

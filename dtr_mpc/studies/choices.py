@@ -1,0 +1,49 @@
+"""The figures and names that a planner chooses, checked."""
+
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.transformer import Transformer
+
+OWN = "own"
+_CONDITIONS = (OWN, "dry", "moist", "wet", "aerated")
+_LONGEST_MIN = 10 * 1440
+
+
+def several(values: Any) -> list[Any]:
+    """One value stands for a list of it. Repeats are dropped."""
+    return list(dict.fromkeys(values)) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def within(name: str, values: Any, low: float, high: float, remedy: str) -> list[float]:
+    for value in (values := several(values)):
+        if not (isinstance(value, Real) and low <= float(value) <= high):
+            raise InputError(f"{name} is {value!r}, but must be from {low:g} to {high:g}. {remedy}")
+    return [float(value) for value in values]
+
+
+def minutes(duration: str | timedelta) -> int:
+    try:
+        length = pd.Timedelta(duration.replace("d", "D") if isinstance(duration, str) else duration)
+    except (ValueError, OverflowError):
+        length = pd.Timedelta(0)
+    if not 1 <= (count := length / pd.Timedelta(minutes=1)) <= _LONGEST_MIN or count % 1:
+        raise InputError(f"The duration {duration!r} is not whole minutes up to ten days. Give it as 30min, 4h or 2d.")
+    return int(count)
+
+
+def papers(transformer: Transformer, conditions: Sequence[str]) -> dict[str, Transformer]:
+    """The transformer with its paper in each condition. `own` leaves it as its file has it."""
+    for name in (names := several(conditions) or [OWN]):
+        if name not in _CONDITIONS:
+            raise InputError(f"There is no condition {name!r}. {suggest(name, _CONDITIONS)}")
+    cleared = {"insulation.water_percent": None, "insulation.arrhenius": None}
+    return {
+        name: transformer if name == OWN else transformer.replace(cleared | {"insulation.condition": name})
+        for name in names
+    }

@@ -1,0 +1,113 @@
+"""The controller over a planner's year, where only what is added to today's load may be turned down."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtr_mpc.control.bounds import Bounds, Budget, temperature_bounds
+from dtr_mpc.control.case import Case
+from dtr_mpc.control.ledger import Ledger
+from dtr_mpc.control.outlook import Outlook
+from dtr_mpc.control.search import BISECTION, search
+from dtr_mpc.control.solvers import chain
+from dtr_mpc.studies.sweep import Rig, Run, excess_k, limits_of
+from dtr_mpc.thermal.simulator import Trace, simulator_of
+from dtr_mpc.thermal.steady import continuous
+from dtr_mpc.thermal.symbolic import Array
+
+_LOOK_AHEAD_H = 8  # past midnight, so that the evening leaves room for the load that cannot be turned down
+_RESERVE = 0.002  # of the life, for the heat that one day leaves to the next
+
+
+def least_pu(today_pu: Array, wanted_pu: Array) -> Array:
+    """The least current on the way from the wanted flow back to today's. It is zero if the flow turns round."""
+    return np.asarray(np.minimum(np.abs(today_pu), np.abs(wanted_pu)) * (today_pu * wanted_pu > 0))
+
+
+def curtailed(
+    rig: Rig, outlook: Outlook, today_pu: Array, wanted_pu: Array, tally: Counter[str], tick: Callable[[int], None]
+) -> Run:
+    """The flow under the controller. It plans each day at midnight, knowing that day and the next morning."""
+    unit, floor_pu = rig.unit, least_pu(today_pu, wanted_pu)
+    cap_pu = np.clip(np.abs(wanted_pu), floor_pu, np.maximum(unit.limits.current_pu, floor_pu))
+    unplanned = rig.run(np.sign(wanted_pu) * cap_pu)
+    if max(excess_k(unplanned.levels, limits_of(unit)).values()) <= 0:
+        return unplanned
+    # The unit starts settled at its first load, which is therefore one that it could carry for good.
+    steady_pu = continuous(unit, rig.conditions[:1]).rating_pu[0]
+    floor_pu[0] = cap_pu[0] = np.clip(steady_pu, floor_pu[0], cap_pu[0])
+    demand = replace(outlook, demand_pu=cap_pu, value=np.ones(len(outlook)))
+    year = _Year(rig, demand, floor_pu, _daily_needs_h(rig, demand, rig.run(floor_pu).trace, unplanned.trace), tally)
+    return rig.run(np.sign(wanted_pu) * year.ratings_pu(tick))
+
+
+def daily_budgets_h(left_h: float, least_h: Array, wanted_h: Array) -> Array:
+    """Shares out the life that is left. Each day gets what it wants up to one level, and never under its least."""
+    levels = np.unique(np.r_[least_h, wanted_h])
+    spent_h = _under(levels, wanted_h) - _under(levels, least_h) + least_h.sum()
+    spare_h = max(left_h - wanted_h.sum(), 0)
+    return np.asarray(np.clip(np.interp(left_h, spent_h, levels), least_h, wanted_h) + spare_h)
+
+
+def _under(levels: Array, values: Array) -> Array:
+    """For each level, the sum of the values when cut to it."""
+    ordered = np.sort(values)
+    count = np.searchsorted(ordered, levels)
+    return np.asarray(np.r_[0, ordered.cumsum()][count] + levels * (len(values) - count))
+
+
+def _daily_needs_h(rig: Rig, outlook: Outlook, least: Trace, unplanned: Trace) -> tuple[Array, Array]:
+    """The life that each day must spend, and about the most that the temperature limits would let it."""
+    hottest_c = rig.unit.temperature_limits_c.get("hot_spot", 250)
+    most_h = np.exp(rig.unit.insulation.log_ageing_rate(hottest_c)) * rig.step_min / 60
+    least_h, wanted_h = map(outlook.calendar.daily, (least.ageing_h, np.minimum(unplanned.ageing_h, most_h)))
+    return least_h, np.maximum(least_h, wanted_h * (1 + _RESERVE))
+
+
+@dataclass(frozen=True)
+class _Year:
+    rig: Rig
+    outlook: Outlook
+    floor_pu: Array
+    needs_h: tuple[Array, Array]
+    tally: Counter[str]
+    """Of `solves` and `fallbacks`."""
+
+    def ratings_pu(self, tick: Callable[[int], None]) -> Array:
+        unit, step_min, calendar = self.rig.unit, self.rig.step_min, self.outlook.calendar
+        simulator, ratings_pu = simulator_of(unit, step_min), self.outlook.demand_pu.copy()
+        state, ahead = self.rig.start(ratings_pu[0]), round(_LOOK_AHEAD_H * 60 / step_min)
+        left_h = unit.limits.ageing_h_per_day * len(ratings_pu) * step_min / 1440 * (1 - _RESERVE)
+        for day, (first, stop) in enumerate(zip(calendar.firsts, calendar.lasts + 1, strict=True)):
+            window, count = slice(first, stop + ahead), stop - first
+            budget_h = daily_budgets_h(left_h, *(needs_h[day:] for needs_h in self.needs_h))[0]
+            trial_pu = np.r_[ratings_pu[first:stop], self.floor_pu[window][count:]]
+            trace = simulator.run(state, trial_pu, self.rig.conditions[window])
+            too_hot = any(trace.peak_c[name].max() > limit for name, limit in unit.temperature_limits_c.items())
+            if too_hot or trace.ageing_h[:count].sum() > budget_h:
+                planned_pu, trace = self._plan(state, window, trial_pu, budget_h)
+                ratings_pu[first:stop] = planned_pu[:count]
+            state, left_h = trace.states[count - 1], left_h - trace.ageing_h[:count].sum()
+            tick(day + 1)
+        return ratings_pu
+
+    def _plan(self, state: Array, window: slice, cap_pu: Array, budget_h: float) -> tuple[Array, Trace]:
+        """The most energy between the floor and the cap. Where even the floor is too hot, the replay will tell."""
+        unit, outlook, floor_pu = self.rig.unit, replace(self.outlook[window], demand_pu=cap_pu), self.floor_pu[window]
+        case = Case(unit, state, Ledger.opened(unit.limits, outlook.calendar, 0.0), outlook, foreseen=True)
+        lowest = case.worst(floor_pu)
+        least_h = outlook.calendar.daily(lowest.ageing_h)
+        granted_h = np.maximum(budget_h, least_h * (1 + _RESERVE))
+        granted_h[1:] += budget_h  # tomorrow has a budget of its own
+        limits = temperature_bounds(case, lowest)
+        ceilings_c = {
+            name: np.where(lowest.peak_c[name] > limit, limits.ceiling_c[name], limit)
+            for name, limit in unit.temperature_limits_c.items()
+        }
+        budget = Budget(granted_h, granted_h - least_h, np.zeros(len(least_h)))
+        bounds = Bounds(floor_pu, np.clip(limits.cap_pu, floor_pu, cap_pu), limits.capped_by, ceilings_c, {}, budget)
+        found = search(case, bounds, chain("fatrop"), cap_pu)
+        self.tally.update(solves=1, fallbacks=int(found.solver == BISECTION))
+        return found.ratings_pu, found.worst

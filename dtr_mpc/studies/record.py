@@ -1,0 +1,98 @@
+"""The planner's record of load and weather, made ready for a study."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.inputs import Inputs, Notes, SeriesLike
+from dtr_mpc.errors import InputError
+from dtr_mpc.io.columns import FORECASTS, READINGS
+from dtr_mpc.io.series import read_series
+from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.studies import weather
+from dtr_mpc.studies.sweep import Rig
+from dtr_mpc.thermal.symbolic import Array
+
+_YEAR_DAYS, _NEARLY_DAYS = 365.25, 8
+
+
+def with_weather(
+    transformer: Transformer,
+    series: SeriesLike,
+    daily_extremes: SeriesLike | None,
+    hottest_hour: float | None,
+    weighted_ambient_c: Sequence[float] | None,
+) -> Inputs:
+    """The series, with an ambient made from little data if there is any."""
+    if daily_extremes is not None and weighted_ambient_c is not None:
+        raise InputError("Daily extremes and a weighted ambient are both given. Keep one.")
+    if daily_extremes is None and hottest_hour is not None:
+        raise InputError("The hottest hour is for daily extremes. Give those too, or leave it out.")
+    frame, notes = read_series(series), Notes()
+    if daily_extremes is None and weighted_ambient_c is None:
+        if "ambient_c" not in frame:
+            raise InputError(
+                f"{frame.attrs['source']}: there is no ambient_c column. Add one, or give the daily extremes "
+                "(--daily-extremes FILE) or the yearly and hottest month's means (--weighted-ambient 10,18)."
+            )
+    elif "ambient_c" in frame:
+        notes.warnings.append("The series' own ambient_c is set aside for the one asked for.")
+    if weighted_ambient_c is not None:
+        frame["ambient_c"] = weather.weighted_c(weighted_ambient_c, notes)
+    if daily_extremes is not None:
+        times = pd.DatetimeIndex(frame.index)
+        middles = times + (times[1] - times[0]) / 2 if len(times) > 1 else times
+        frame["ambient_c"] = weather.from_extremes_c(daily_extremes, middles, hottest_hour, notes)
+    inputs = Inputs(transformer, frame)
+    inputs.notes.assumed |= notes.assumed
+    inputs.notes.warnings += notes.warnings
+    return inputs
+
+
+def rig_of(inputs: Inputs, transformer: Transformer) -> Rig:
+    return Rig(transformer.unit, inputs.outlook.step_min, inputs.outlook.conditions)
+
+
+def yearly_load_pu(inputs: Inputs, replace_days: Sequence[str | date]) -> Array:
+    """The load of a study over years."""
+    inputs.ignore([*READINGS, *FORECASTS, "value"], "a study works from the load and the ambient")
+    days = len(inputs.index) * inputs.outlook.step_min / 1440
+    if abs(days - max(round(days / _YEAR_DAYS), 1) * _YEAR_DAYS) > _NEARLY_DAYS:
+        inputs.notes.warnings.append(
+            f"The series covers {days:.4g} days, and its ageing is scaled to a year. Give whole years to weigh "
+            "the seasons rightly."
+        )
+    return _without_outages(inputs, replace_days)
+
+
+def _without_outages(inputs: Inputs, spans: Sequence[str | date]) -> Array:
+    """The load, with each run of these days replaced by as many days before it. The weather stays."""
+    load_pu, days = inputs.carried_load_pu().copy(), inputs.outlook.calendar.day
+    marked = np.zeros(len(days), bool)
+    for span in [spans] if isinstance(spans, str | date) else spans:
+        first_day, last_day = _days(span)
+        if not (within := (first_day <= days) & (days <= last_day)).any():
+            raise InputError(f"{inputs.source} has no day in {span}. Name days of the series, the earlier first.")
+        marked |= within
+    a_day = round(1440 / inputs.outlook.step_min)
+    for first, stop in np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist():
+        count = min(len(np.unique(days[first:stop])), first // a_day) * a_day
+        if not count:
+            raise InputError(f"{inputs.source} has no whole day before {inputs.index[first]:%Y-%m-%d}. Start it later.")
+        for values in (load_pu, inputs.outlook.conditions["energised"]):
+            values[first:stop] = np.resize(values[first - count : first], stop - first)
+    return load_pu
+
+
+def _days(span: str | date) -> tuple[int, int]:
+    """The first and the last day, counted from 1970."""
+    try:
+        ends = [span] if isinstance(span, date) else [date.fromisoformat(end.strip()) for end in span.split("/", 1)]
+    except ValueError:
+        raise InputError(
+            f"{span!r} is not a day or a run of days. Write 2026-03-04 or 2026-03-04/2026-03-09."
+        ) from None
+    epoch = date(1970, 1, 1).toordinal()
+    return ends[0].toordinal() - epoch, ends[-1].toordinal() - epoch

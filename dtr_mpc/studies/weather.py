@@ -1,0 +1,95 @@
+"""An ambient for the planner who has no weather series, by the two rules of IEC 60076-7."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.inputs import Notes, SeriesLike
+from dtr_mpc.errors import InputError
+from dtr_mpc.io.columns import RANGES
+from dtr_mpc.io.files import locate, read_text
+from dtr_mpc.thermal.symbolic import Array
+
+HOTTEST_HOUR = 15.0
+
+_COLUMNS = ("date", "ambient_min_c", "ambient_max_c")
+_LONGEST_HOLD = pd.Timedelta(days=30)  # so that a row a month will do
+_COLDEST_C, _HOTTEST_C = RANGES["ambient_c"]
+
+
+def weighted_c(figures_c: Sequence[float], notes: Notes) -> float:
+    """The steady ambient that ages a unit as much as the year's does, from its mean and that of its hottest month."""
+    if len(figures_c) != 2 or not _COLDEST_C <= figures_c[0] <= figures_c[1] <= _HOTTEST_C:
+        raise InputError(
+            f"The weighted ambient cannot be made from {list(figures_c)}. "
+            "Give the yearly mean and then the mean of the hottest month, in °C: 10,18."
+        )
+    mean_c, month_c = figures_c
+    ambient_c = float(mean_c + 0.01 * (2 * (month_c - mean_c)) ** 1.85)
+    notes.assumed["ambient_c"] = round(ambient_c, 2)
+    notes.warnings.append(
+        f"The weighted ambient of {ambient_c:.1f} °C is right for ageing under a load that does not follow the "
+        "seasons. Hot days are warmer, so peak temperatures may be understated. Daily extremes give both."
+    )
+    return ambient_c
+
+
+def from_extremes_c(source: SeriesLike, times: pd.DatetimeIndex, hottest_hour: float | None, notes: Notes) -> Array:
+    """A cosine through each day's least and greatest temperature, at these times."""
+    if hottest_hour is None:
+        hottest_hour = notes.assumed["hottest_hour"] = HOTTEST_HOUR
+    if not 0 <= hottest_hour <= 24:
+        raise InputError(f"hottest_hour is {hottest_hour}, but must be from 0 to 24. It is a time of day: 14.5.")
+    name = "The daily extremes" if isinstance(source, pd.DataFrame) else str(source)
+    clock, extremes = times.tz_localize(None), _extremes(source, name)
+    days = clock.normalize()
+    dates = pd.DatetimeIndex(extremes.index)
+    rows = np.asarray(dates.searchsorted(days, side="right")) - 1
+    age = days - dates[rows]
+    for day in days[(rows < 0) | (age > _LONGEST_HOLD)][:1]:
+        raise InputError(f"{name}: there is no row for {day:%Y-%m-%d}, nor in the month before. Cover the series.")
+    if held := days[age > pd.Timedelta(0)].nunique():
+        notes.warnings.append(f"{name}: {held} days have no row, and take the extremes of the row before.")
+    least_c, most_c = extremes.to_numpy()[rows].T
+    hours = ((clock - days) / pd.Timedelta(hours=1)).to_numpy()
+    return np.asarray((most_c + least_c) / 2 + (most_c - least_c) / 2 * np.cos(2 * np.pi * (hours - hottest_hour) / 24))
+
+
+def _extremes(source: SeriesLike, name: str) -> pd.DataFrame:
+    """The least and the greatest temperature, by date."""
+    cells = _cells(source)
+    cells.columns = pd.Index([str(heading).strip().lower() for heading in cells.columns])
+    if any(list(cells.columns).count(heading) != 1 for heading in _COLUMNS) or cells.empty:
+        raise InputError(f"{name}: it needs the columns {', '.join(_COLUMNS)}, once each, and a row a day.")
+    text = cells[list(_COLUMNS)].astype(str).apply(lambda column: column.str.strip())
+    dates = pd.DatetimeIndex(pd.to_datetime(text["date"].str[:10], format="%Y-%m-%d", errors="coerce"))
+    least_c, most_c = (
+        pd.to_numeric(text[heading].str.replace(",", "."), errors="coerce").to_numpy(float) for heading in _COLUMNS[1:]
+    )
+    faults = {
+        "the date cannot be read. Write it as 2026-01-15.": dates.isna(),
+        "the date comes twice. Keep one.": dates.duplicated(),
+        "a temperature is missing or not a number. Fill it in, or remove the row.": np.isnan(least_c + most_c),
+        "the least temperature is above the greatest. Swap them.": least_c > most_c,
+        f"a temperature is beyond ±{_HOTTEST_C:g}. Give it in °C.": (least_c < _COLDEST_C) | (most_c > _HOTTEST_C),
+    }
+    for fault, rows in faults.items():
+        for position in np.flatnonzero(rows)[:1]:
+            raise InputError(f"{name}, row {cells.index[position] + 1}: {fault}")
+    return pd.DataFrame({"least_c": least_c, "most_c": most_c}, dates).sort_index()
+
+
+def _cells(source: SeriesLike) -> pd.DataFrame:
+    """Indexed so that one more than a label is the row that the user sees."""
+    if isinstance(source, pd.DataFrame):
+        dated = isinstance(source.index, pd.DatetimeIndex) and "date" not in source
+        return source.rename_axis("date").reset_index(drop=not dated)
+    text = read_text(locate(source, "series"))
+    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    try:
+        cells = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=str, skip_blank_lines=False)
+    except ValueError as error:
+        raise InputError(f"{source}: {str(error).strip()}. Save it as CSV that starts {','.join(_COLUMNS)}.") from None
+    return cells.set_axis(list(cells.iloc[0]), axis=1).iloc[1:].dropna(how="all")
