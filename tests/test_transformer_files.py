@@ -58,6 +58,12 @@ def test_a_change_moves_the_defaults_that_hang_on_it_and_leaves_the_original():
         ({"rated_mva": 40000}, "630 kVA is 0.63"),
         ({"rated_mva.x": 1}, "not a table"),
         ({"limits": 3}, "valid dictionary"),
+        ({"windings": 3}, "three-winding unit, which is not supported"),
+        ({"tertiary.rated_mva": 10}, "three-winding unit, which is not supported"),
+        ({"type": "Three-winding"}, "three-winding unit, which is not supported"),
+        ({"rated_mva": [40, 40, 10]}, "three-winding unit, which is not supported"),
+        ({"thermal.mv_gradient_k": 20}, "three-winding unit, which is not supported"),
+        ({"masses.oil_mass_kg": 1e308}, "masses.oil_mass_kg is far too large"),
         ({"format": 2}, "upgrade"),
     ],
 )

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api.options import Options
+from dtr_mpc.api.quantiles import QuantileOutlook, median_pu, normal_demand_pu
 from dtr_mpc.control.bounds import RESOLUTION_PU
 from dtr_mpc.control.ledger import Ledger
 from dtr_mpc.control.outlook import Outlook
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns
 from dtr_mpc.io.files import Source
-from dtr_mpc.io.series import checked_series, missing, unused_columns
+from dtr_mpc.io.matching import missing, refuse_doubtful_load, unused_columns
+from dtr_mpc.io.series import checked_series
 from dtr_mpc.io.times import MINUTE, calendar_of
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.thermal.conditions import Conditions, changed, conditions
@@ -25,6 +27,8 @@ from dtr_mpc.thermal.unit import Unit
 
 TransformerLike: TypeAlias = Transformer | Source
 SeriesLike: TypeAlias = pd.DataFrame | Source
+
+_HOUR = 60 * MINUTE
 
 
 def as_transformer(transformer: TransformerLike) -> Transformer:
@@ -44,15 +48,21 @@ class Inputs:
 
     def __init__(self, transformer: Transformer, series: SeriesLike, usual_step: pd.Timedelta | None = None) -> None:
         self.transformer = transformer
-        self.source, self.index, step, self.columns = checked_series(series)
+        self.notes = Notes(transformer.assumed, list(transformer.assembly.warnings))
+        self.source, self.index, step, self.columns = checked_series(series, warnings=self.notes.warnings)
         if "ambient_c" not in self.columns:
             raise missing(self.source, "ambient_c", list(self.columns))
-        self.notes = Notes(transformer.assumed, transformer.assembly.warnings + unused_columns(self.columns))
+        self.notes.warnings += unused_columns(self.columns)
+        self._is_our_output = "hot_spot_max_c" in self.columns
+        if self._is_our_output and "limited_by" in self.columns:
+            # A schedule's temperatures were not measured, and are those at its ratings, not at its load.
+            self.columns = {name: values for name, values in self.columns.items() if name not in columns.READINGS}
         step = step or usual_step
         if step is None:
             self.notes.warnings.append("A single row has no step, so it is taken to last an hour.")
-        self.step = step or 60 * MINUTE
-        self.load_pu = self._load_pu()
+        self.step = step or _HOUR
+        quantiles_pu = self._quantiles_pu()
+        self.load_pu = self._load_pu(quantiles_pu)
         """With its sign; None if the series has no load."""
 
         count = len(self.index)
@@ -65,6 +75,11 @@ class Inputs:
             self.column("value", 1.0),
         )
         """The series as it stands, with no margin and no uncertainty."""
+        for name in columns.LOAD_FORECASTS[1:]:
+            if name in self.columns:
+                self.columns["load_forecast_pu"] = self._per_unit(name)
+        if quantiles_pu.keys() - {50}:
+            self._take_in(quantiles_pu)
 
     def column(self, name: str, default: float | Array) -> Array:
         return self.columns[name] if name in self.columns else np.full(len(self.index), default, dtype=float)
@@ -97,7 +112,8 @@ class Inputs:
 
     def ignore(self, names: Sequence[str], reason: str) -> None:
         """Warn of known columns that this calculation has no use for."""
-        if present := [name for name in names if name in self.columns]:
+        expected = columns.READINGS if self._is_our_output else ()
+        if present := [name for name in names if name in self.columns and name not in expected]:
             self.notes.warnings.append(f"No use is made of {', '.join(present)}: {reason}.")
 
     def _conditions(self) -> Conditions:
@@ -116,11 +132,33 @@ class Inputs:
             )
         return records
 
-    def _load_pu(self) -> Array | None:
-        name = next((name for name in columns.LOADS if name in self.columns), None)
-        if name is None:
-            return None
-        load_pu = self.column(name, np.nan) / self._base(name)
+    def _load_pu(self, quantiles_pu: dict[float, Array]) -> Array | None:
+        for name in columns.LOADS:
+            if name in self.columns:
+                return self._per_unit(name)
+        refuse_doubtful_load(self.source, self.columns)
+        if 50 in quantiles_pu or len(quantiles_pu) > 1:
+            self.notes.warnings.append("The load is taken to be the median of its quantiles.")
+            return median_pu(quantiles_pu)
+        if quantiles_pu:
+            raise InputError(f"{self.source}: one quantile is no forecast. Add the load, or a second quantile.")
+        return None
+
+    def _quantiles_pu(self) -> dict[float, Array]:
+        """By their level in percent."""
+        return {level: self._per_unit(name) for name in self.columns if (level := columns.quantile_percent(name))}
+
+    def _take_in(self, quantiles_pu: dict[float, Array]) -> None:
+        levels = ", ".join(f"P{level:g}" for level in sorted(quantiles_pu))
+        self.notes.warnings.append(f"In a plan, the load's quantiles ({levels}) take the place of the forecast error.")
+        median = {50.0: self.column("load_forecast_pu", self.required_load_pu())}
+        demand_pu, spread_pu = normal_demand_pu(median | quantiles_pu)
+        self.outlook = QuantileOutlook(**vars(self.outlook), stated_demand_pu=demand_pu, stated_spread_pu=spread_pu)
+
+    def _per_unit(self, name: str) -> Array:
+        if name.endswith("_pu"):
+            return self.columns[name]
+        load_pu = self.columns[name] / self._base(name)
         for position in np.flatnonzero(np.abs(load_pu) > columns.MOST_LOAD_PU)[:1]:
             raise InputError(
                 f"{self.source}, {self.index[position]}: {name} is {self.columns[name][position]:g}, which is "
@@ -131,25 +169,29 @@ class Inputs:
 
     def _base(self, name: str) -> float | Array:
         """What one per unit of current comes to in this column."""
-        if name == "load_pu":
-            return 1.0
-        if name == "load_a":
+        if name.endswith("_a"):
             if self.transformer.rated_current_a is None:
                 raise InputError(
-                    f"{self.source}: load_a needs the rated current. Add rated_current_a to the transformer."
+                    f"{self.source}: {name} needs the rated current. Add rated_current_a to the transformer."
                 )
             return self.transformer.rated_current_a
-        factors = ["voltage_pu", "power_factor"] if name == "load_mw" else ["voltage_pu"]
+        factors = ["voltage_pu", "power_factor"] if name.endswith("_mw") else ["voltage_pu"]
         self.notes.assumed |= {factor: 1 for factor in factors if factor not in self.columns}
         return math.prod((self.column(factor, 1.0) for factor in factors), start=self.transformer.rated_mva)
 
 
 def hedged(outlook: Outlook, options: Options) -> Outlook:
-    """The outlook with the ambient margin and the uncertainty of the demand."""
+    """The outlook with the ambient margin and the uncertainty of the demand: the series' own, if it has quantiles."""
+    if isinstance(outlook, QuantileOutlook):
+        demand_pu, spread_pu = outlook.stated_demand_pu, outlook.stated_spread_pu
+    else:
+        demand_pu = outlook.demand_pu
+        spread_pu = options.forecast_error * np.where(np.isinf(demand_pu), 0, demand_pu)
     return replace(
         outlook,
         conditions=changed(outlook.conditions, ambient_c=outlook.conditions["ambient_c"] + options.ambient_margin_k),
-        spread_pu=options.forecast_error * np.nan_to_num(outlook.demand_pu, posinf=0),
+        demand_pu=demand_pu,
+        spread_pu=spread_pu,
     )
 
 

@@ -1,5 +1,6 @@
 """From the keys of a transformer file to a unit: the user's figures, merged once with the typical ones."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.derived import derived, overlaid, time_constants
-from dtr_mpc.io.validation import ModelT, validated
+from dtr_mpc.io.validation import ModelT, refuse_extremes, validated
 from dtr_mpc.thermal.ageing import Insulation
 from dtr_mpc.thermal.catalogue import MODELS
 from dtr_mpc.thermal.enclosure import Enclosure
@@ -26,6 +27,7 @@ _COOLING: dict[Cooling, tuple[str, ...]] = {
 }
 _FAMILIES = {spelling: family for family, spellings in _COOLING.items() for spelling in spellings}
 _CAUTIOUS_FACTOR = 1.6
+_THIRD_WINDING = re.compile(r"tertiary|three.?winding|(^|_)windings$|winding_?(3|count)$|(^|_)(tv|mv)(_|$)")
 
 Table = Annotated[dict[str, Any], Field(default_factory=dict)]
 
@@ -55,6 +57,19 @@ class _LowerStage(_Rating):
     off_c: float | None = Field(None, ge=0, le=220)
 
 
+def _refuse_three_windings(figures: Mapping[str, Any]) -> None:
+    for key, value in figures.items():
+        words = [key, value] if isinstance(value, str) and key != "name" else [key]
+        three_ratings = key in ("rated_mva", "rated_current_a") and isinstance(value, list) and len(value) == 3
+        if three_ratings or any(_THIRD_WINDING.search(str(word).lower()) for word in words):
+            raise InputError(
+                f"{key} suggests a three-winding unit, which is not supported: the models have one load and one hot "
+                "spot. For a two-winding unit, remove it or give one figure; lower cooling stages go in [stages.NAME]."
+            )
+        if key == "thermal" and isinstance(value, dict):
+            _refuse_three_windings(value)
+
+
 class Assembly:
     """A unit, with the defaults that went into it and what its user should be warned of."""
 
@@ -68,6 +83,8 @@ class Assembly:
                 f"format is {figures['format']!r}, and this version reads format {FORMAT}. "
                 "If a newer dtr-mpc wrote the file, upgrade."
             )
+        _refuse_three_windings(figures)
+        refuse_extremes(figures)
         header = self.header = validated(Header, figures)
         self._size = header.size
         if "size" not in figures:

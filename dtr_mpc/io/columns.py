@@ -1,29 +1,28 @@
 """The columns of a series, and the values that each can hold."""
 
+import re
+
 import numpy as np
-import pandas as pd
 
 from dtr_mpc.io.times import RowError
 from dtr_mpc.thermal.symbolic import Array
 
-LOADS = ("load_pu", "load_mva", "load_a", "load_mw")
+LOAD_UNITS = ("pu", "mva", "a", "mw")
+LOADS = tuple(f"load_{unit}" for unit in LOAD_UNITS)
+LOAD_FORECASTS = tuple(f"load_forecast_{unit}" for unit in LOAD_UNITS)
 SENSORS = ("top_oil", "bottom_oil", "hot_spot", "average_winding")
 MOST_LOAD_PU = 5.0
 
-_ANY = (-np.inf, np.inf)
+_LOAD_PU, _ANY_LOAD = (-MOST_LOAD_PU, MOST_LOAD_PU), (-1e12, 1e12)
 RANGES = {
     "ambient_c": (-70.0, 70.0),
-    "load_pu": (-MOST_LOAD_PU, MOST_LOAD_PU),
-    "load_mva": _ANY,
-    "load_a": _ANY,
-    "load_mw": _ANY,
+    **{name: _LOAD_PU if name.endswith("_pu") else _ANY_LOAD for name in (*LOADS, *LOAD_FORECASTS)},
     "power_factor": (0.1, 1.0),
     "voltage_pu": (0.5, 1.5),
     "energised": (0.0, 1.0),
     "overexcited": (0.0, 1.0),
     "cooling_out": (0.0, 9.0),
     "value": (0.0, 1e12),
-    "load_forecast_pu": (-MOST_LOAD_PU, MOST_LOAD_PU),
     "ambient_forecast_c": (-70.0, 70.0),
 }
 FORECASTS = ("load_forecast_pu", "ambient_forecast_c")
@@ -31,46 +30,60 @@ STATUSES = ("energised", "overexcited", "cooling_out")
 READINGS = tuple(f"{sensor}_c" for sensor in SENSORS)
 KNOWN = (*RANGES, *READINGS)
 
+_QUANTILE = re.compile(rf"load_p([1-9]\d?(?:\.\d+)?|0\.\d*[1-9])_(?:{'|'.join(LOAD_UNITS)})")
+_RESULTS = re.compile(r"(rating|emergency)_.*|limited_by|demand_pu|\w+_max_c|ageing_h")
 
-def numbers(name: str, cells: "pd.Series[float]", keep_gaps: bool) -> Array:
-    """The values of a known column. Only readings may have gaps."""
-    values: Array
-    if cells.dtype.kind in "fiub":
-        values = np.array(cells.array, dtype=np.float64)
-    else:
-        text = cells.astype("string").fillna("").str.strip()
-        if name in STATUSES:
-            text = text.str.lower().replace({"true": "1", "false": "0"})
-        values = pd.to_numeric(text, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
-        for position in np.flatnonzero(np.isnan(values) & ~text.str.lower().isin(["", "nan"]))[:1]:
-            raise RowError(int(position), f"{name} is {text.iloc[position]!r}. Write a plain number, as 0.85.")
 
+def quantile_percent(name: str) -> float | None:
+    """The level of a column such as `load_p95_mw`."""
+    match = _QUANTILE.fullmatch(name)
+    return float(match[1]) if match else None
+
+
+def is_load(name: str) -> bool:
+    """Whether it holds the load, its forecast or one of its quantiles."""
+    return name in LOADS or name in LOAD_FORECASTS or quantile_percent(name) is not None
+
+
+def is_known(name: str) -> bool:
+    return name in KNOWN or is_load(name)
+
+
+def is_result(name: str) -> bool:
+    """Whether it is one of our output columns, which are passed over in silence when they are read back."""
+    return bool(_RESULTS.fullmatch(name))
+
+
+def range_of(name: str) -> tuple[float, float]:
+    """For any known column but a reading."""
+    return RANGES.get(name) or (_LOAD_PU if name.endswith("_pu") else _ANY_LOAD)
+
+
+def check(name: str, values: Array, remedy: str = "Convert it, or correct the unit in its heading") -> None:
+    """Refuse what a known column cannot hold. Gaps pass. `remedy` is that for a wrong unit."""
     if name in READINGS:  # a single wild one is for the estimator to set aside
         known = np.flatnonzero(np.isfinite(values))
         if known.size > 1 and 250 < np.median(values[known]) < 450:
-            raise RowError(int(known[0]), f"{name} is {values[known[0]]:g}. {_remedy(name, 300)}")
-        return values
-    for position in np.flatnonzero(np.isinf(values) if keep_gaps else ~np.isfinite(values))[:1]:
-        what = "empty or NaN" if np.isnan(values[position]) else "infinite"
-        raise RowError(int(position), f"{name} is {what}. Fill in a number.")
-    low, high = RANGES[name]
+            raise RowError(int(known[0]), f"{name} is {values[known[0]]:g}. That looks like kelvin. {remedy}.")
+        return
+    low, high = range_of(name)
     for position in np.flatnonzero((values < low) | (values > high))[:1]:
         value = values[position]
-        raise RowError(int(position), f"{name} is {value:g}, outside {low:g} to {high:g}. {_remedy(name, value)}")
-    for position in np.flatnonzero(values % 1 > 0)[: name in STATUSES]:
-        raise RowError(int(position), f"{name} is {values[position]:g}. Write a whole number.")
-    return values
+        if np.isinf(value):
+            raise RowError(int(position), f"{name} is infinite. Fill in a number.")
+        likely = _likely_unit(name, value)
+        advice = f"That looks like {likely}. {remedy}." if likely else "Correct the value or its unit."
+        if name == "value":
+            advice = "Use 0 for energy that is worth nothing."
+        raise RowError(int(position), f"{name} is {value:g}, outside {low:g} to {high:g}. {advice}")
+    if name in STATUSES:
+        for position in np.flatnonzero(values % 1 > 0)[:1]:
+            raise RowError(int(position), f"{name} is {values[position]:g}. Write a whole number.")
 
 
-def _remedy(name: str, value: float) -> str:
-    if name.endswith("_c") and 200 < value < 450:
-        return "That looks like kelvin: subtract 273.15 to get °C."
-    if name.endswith("_c") and 0 < value < 140:
-        return "That looks like °F: convert it to °C."
-    if name == "load_pu":
-        return "That looks like percent: divide by 100. For a power or a current, name the column load_mva or load_a."
-    if name.endswith(("_pu", "_factor")) and abs(value) > 2:
-        return "That looks like percent: divide by 100."
-    if name == "value":
-        return "Use 0 for energy that is worth nothing."
-    return "Correct the value or its unit."
+def _likely_unit(name: str, value: float) -> str | None:
+    if name.endswith("_c"):
+        return "kelvin" if 200 < value < 450 else "°F" if 0 < value < 140 else None
+    if name.startswith("load") and name.endswith("_pu"):
+        return "percent, or MVA" if abs(value) <= 100 * MOST_LOAD_PU else "amperes or kVA"
+    return "percent" if name.endswith(("_pu", "_factor")) and abs(value) > 2 else None

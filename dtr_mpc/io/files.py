@@ -1,10 +1,12 @@
 """Finding, decoding and safely writing files."""
 
 import codecs
+import errno
 import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -18,6 +20,8 @@ _BUNDLES: dict[Kind, tuple[str, str]] = {
     "series": ("forecasts", "*.csv"),
     "study": ("studies", "*.toml"),
 }
+_MOST_TEXT_BYTES = 50_000_000
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -34,9 +38,10 @@ def locate(source: Source, kind: Kind) -> Path:
     if not isinstance(source, str | os.PathLike):
         own = "a Transformer" if kind == "transformer" else "a DataFrame"
         raise InputError(f"The {kind} is of type {type(source).__name__}. Give {own}, a path or a bundled name.")
-    path, examples = Path(source).expanduser(), bundled(kind)
+    path = Path(os.path.expanduser(source))  # noqa: PTH111  (Path.expanduser raises on an unknown user)
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110  (Path.exists raises on an overlong name)
         return path
+    examples = bundled(kind)
     if str(source) in examples:
         return examples[str(source)]
     raise InputError(
@@ -44,12 +49,26 @@ def locate(source: Source, kind: Kind) -> Path:
     )
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 or Windows-1252."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, which tells its size only by being read
+            data = b"" if size > most_bytes else file.read(size or most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    if max(size, len(data)) > most_bytes:
+        raise InputError(
+            f"{path}: it is over {most_bytes / 1e6:g} MB, which is the limit. Is it the right file? If so, split it."
+        )
+    return data
+
+
+def read_text(path: Path, most_bytes: int = _MOST_TEXT_BYTES) -> str:
+    return decoded(read_bytes(path, most_bytes), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252."""
     encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
@@ -59,14 +78,22 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            # Joined files have marks in the middle, and old programs end a file with Ctrl-Z.
+            return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").removesuffix("\x1a")
     raise InputError(f"{path}: this is not a text file. Save it as text in UTF-8.")
+
+
+def require_parquet(path: Source) -> None:
+    if find_spec("pyarrow") is None:
+        raise InputError(f'{path}: Parquet needs an extra. Install it with: pip install "dtr-mpc[parquet]"')
 
 
 def check_destination(path: Path, endings: Sequence[str], inputs: Iterable[Source] = ()) -> None:
     """Refuse, before any long work, a place that cannot take the result."""
     if path.suffix.lower() not in endings:
         raise InputError(f"{path}: cannot write this kind of file. End the name in {', '.join(endings)}.")
+    if path.suffix.lower() == ".parquet":
+        require_parquet(path)
     if not path.resolve().parent.is_dir():
         raise InputError(f"{path}: its folder does not exist. Create it first.")
     if any(path.resolve() == Path(source).resolve() for source in inputs):
@@ -75,14 +102,17 @@ def check_destination(path: Path, endings: Sequence[str], inputs: Iterable[Sourc
 
 @contextmanager
 def whole_or_nothing(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the place of `path` only once it is complete."""
+    """A draft to write, which takes the place of `path` only once it is complete. Whatever stops that removes it."""
     path = path.resolve()
     draft = path.with_name(f".{secrets.token_hex(4)}{path.suffix}")
     try:
         yield draft
+        with suppress(OSError):  # a file that was private stays so
+            draft.chmod(path.stat().st_mode)
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+        remedy = "Free some space, or choose" if error.errno in _NO_ROOM else "Choose"
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy} another place.") from None
     finally:
-        if os.path.lexists(draft):
+        with suppress(OSError):
             draft.unlink()

@@ -1,18 +1,35 @@
-"""Reading a series of load and weather, and checking one that comes as a DataFrame."""
+"""Reading a series of load and weather.
 
-import csv
-import io
-from collections.abc import Callable, Iterable
+A file becomes a table of cells (formats), then a record in our columns and units (record), then even intervals (grid).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dtr_mpc.errors import InputError, suggest
-from dtr_mpc.io import columns
-from dtr_mpc.io.files import Source, locate, read_text
-from dtr_mpc.io.times import RowError, parse_times, step_of
+from dtr_mpc.errors import InputError
+from dtr_mpc.io import choices as keywords
+from dtr_mpc.io import columns as known
+from dtr_mpc.io import grid
+from dtr_mpc.io.choices import Choices
+from dtr_mpc.io.files import Source
+from dtr_mpc.io.layout import MOST_ROWS
+from dtr_mpc.io.matching import missing
+from dtr_mpc.io.pieces import Pieces
+from dtr_mpc.io.record import Record, record_from
+from dtr_mpc.io.times import EARLIEST, HOUR_US, LATEST, SECOND_US, Times, index_of, instants_of, shown
 from dtr_mpc.thermal.symbolic import Array
+
+__all__ = ["Checked", "checked_series", "missing", "read_series"]
+
+_USUAL, _KEEPING_GAPS = Choices(), Choices(keep_gaps=True)
+_NEVER_LEFT_OUT = ("ambient_c", *known.LOADS, *known.READINGS)
+_PLAUSIBLE_READING_C = (-100.0, 250.0)
 
 
 class Checked(NamedTuple):
@@ -24,100 +41,172 @@ class Checked(NamedTuple):
     columns: dict[str, Array]
 
 
-def read_series(source: Source | pd.DataFrame, *, keep_gaps: bool = False) -> pd.DataFrame:
-    """A checked series, indexed by time, from a CSV file, a bundled name or a DataFrame."""
-    name, times, step, values = checked_series(source, keep_gaps=keep_gaps)
+def read_series(
+    source: Source | pd.DataFrame,
+    *,
+    ambient: Source | pd.DataFrame | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    units: Mapping[str, str] | None = None,
+    power_factor: float | None = None,
+    voltage_pu: float | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | tzinfo | None = None,
+    time_marks: str = "start",
+    resample: str | timedelta | None = None,
+    longest_gap: str | timedelta = "2h",
+    sheet: str | None = None,
+    keep_gaps: bool = False,
+) -> pd.DataFrame:
+    """A checked series at even steps, from CSV, a workbook, Parquet, Open-Meteo's JSON, a bundled name or a DataFrame.
+
+    `ambient` is a second file that has the weather. `columns` and `units` say what the headings do not, as
+    `{"load": "TX1.P"}` and `{"load": "kW"}`. Gaps up to `longest_gap` are filled on the safe side; with `keep_gaps`
+    all stay NaN. What was done to the series is in `attrs["warnings"]`, and from there reaches every result.
+    """
+    choices = Choices(
+        keywords.named_columns(columns),
+        keywords.named_units(units),
+        keywords.constants(power_factor=power_factor, voltage_pu=voltage_pu),
+        {"point": ".", "comma": ","}.get(keywords.one_of("--decimal", decimal, ("point", "comma")) or ""),
+        keywords.one_of("--date-order", date_order, keywords.DATE_ORDERS),
+        keywords.zone(timezone),
+        keywords.one_of("--time-marks", time_marks, ("start", "end")) == "end",
+        keywords.step_us(resample),
+        keywords.duration_us("--longest-gap", longest_gap),
+        None if sheet is None else str(sheet),
+        keep_gaps,
+    )
+    warnings: list[str] = []
+    name, times, step, values = _read(source, ambient, choices, warnings)
     if step:
-        times = pd.DatetimeIndex(times, freq=pd.offsets.Second(int(step.total_seconds())))
+        times = pd.date_range(times[0], periods=len(times), freq=step, name="time", unit=times.unit)
     series = pd.DataFrame(values, index=times)
-    series.attrs["source"] = name
+    series.attrs = {"source": name, "warnings": tuple(warnings)} if warnings else {"source": name}
     return series
 
 
-def checked_series(source: Source | pd.DataFrame, *, keep_gaps: bool = False) -> Checked:
+def checked_series(
+    source: Source | pd.DataFrame, *, keep_gaps: bool = False, warnings: list[str] | None = None
+) -> Checked:
+    """What was done to the series, now or when it was first read, is added to `warnings`."""
+    warnings = [] if warnings is None else warnings
+    if isinstance(source, pd.DataFrame) and (clean := _as_it_stands(source)):
+        warnings += source.attrs.get("warnings", ())
+        return clean
+    return _read(source, None, _KEEPING_GAPS if keep_gaps else _USUAL, warnings)
+
+
+def _as_it_stands(frame: pd.DataFrame) -> Checked | None:
+    """A DataFrame that needs no work, as in every step of a closed loop. Any doubt is left to the full reader."""
+    index, names = frame.index, tuple(frame.columns.tolist())
+    if not isinstance(index, pd.DatetimeIndex) or not 0 < len(index) <= MOST_ROWS or not (bounds := _bounds(names)):
+        return None
+    cells, instants = frame.to_numpy(), instants_of(index)
+    if cells.dtype.kind not in "fiu" or not EARLIEST <= instants[0] <= instants[-1] < LATEST:
+        return None
+    values = np.array(cells.T, dtype=np.float64, order="C")
+    if not ((bounds[0] <= values.min(axis=1)) & (values.max(axis=1) <= bounds[1])).all():
+        return None
+    series = dict(zip(names, values, strict=True))
+    if any((series[name] % 1).any() for name in known.STATUSES if name in series):
+        return None
+    steps = instants[1:] - instants[:-1]
+    step_us = int(steps[0]) if len(steps) else _stated_step_us(index)
+    if step_us is not None and not (grid.is_step(step_us) and (steps == step_us).all()):
+        return None
+    source = str(frame.attrs.get("source", "The series"))
+    return Checked(source, index if index.name == "time" else index.rename("time"), _step(step_us), series)
+
+
+@lru_cache(maxsize=64)
+def _bounds(names: tuple[object, ...]) -> tuple[Array, Array] | None:
+    """The least and the most for each column, if all are ours and none is given twice."""
+    ours = [name for name in names if isinstance(name, str) and name in known.KNOWN]
+    rivals = [len(set(ours) & set(loads)) for loads in (known.LOADS, known.LOAD_FORECASTS)]
+    if not names or len(set(ours)) < len(names) or max(rivals) > 1:
+        return None
+    low, high = np.array([known.RANGES.get(name, _PLAUSIBLE_READING_C) for name in ours]).T
+    return np.maximum(low, -998.0), high  # under that lie the numbers that stand for a gap
+
+
+def _stated_step_us(index: object) -> int | None:
+    freq = getattr(index, "freq", None)
+    return freq.nanos // 1000 if isinstance(freq, pd.offsets.Tick) else None
+
+
+@lru_cache(maxsize=64)
+def _step(step_us: int | None) -> pd.Timedelta | None:
+    return None if step_us is None else pd.Timedelta(timedelta(microseconds=step_us))
+
+
+def _read(
+    source: Source | pd.DataFrame, ambient: Source | pd.DataFrame | None, choices: Choices, warnings: list[str]
+) -> Checked:
+    record, own_index = record_from(source, choices), None
     if isinstance(source, pd.DataFrame):
-        return _checked(
-            source, source.attrs.get("source", "The series"), lambda position: f"row {position + 1}", keep_gaps
+        warnings += source.attrs.get("warnings", ())
+        own_index = source.index if isinstance(source.index, pd.DatetimeIndex) else None
+    known_pace = grid.pace_of(record, choices.step_us or _stated_step_us(own_index), choices)
+    pace = known_pace or grid.Pace(HOUR_US)
+    edges = grid.grid_of(record, pace, choices)
+    values = _on_grid(record, pace, edges, choices, has_weather=ambient is not None)
+    if ambient is not None:
+        weather = _weather(ambient, record, choices)
+        values["ambient_c"] = _ambient_c(weather, record, values.get("ambient_c"), edges, choices)
+        warnings += _warnings(weather)
+    warnings += _warnings(record)
+    times = index_of(edges[:-1], record.zone)
+    if own_index is not None and not edges[0] % SECOND_US:
+        times = times.as_unit(own_index.unit)
+    return Checked(record.source, times, _step(int(edges[1] - edges[0])) if known_pace else None, values)
+
+
+def _warnings(record: Record) -> list[str]:
+    return [f"{record.source}: {note}" for note in record.notes]
+
+
+def _on_grid(record: Record, pace: grid.Pace, edges: Times, choices: Choices, *, has_weather: bool) -> dict[str, Array]:
+    values = {}
+    for name, written in record.values.items():
+        # An optional column that is empty counts as left out. An empty load or ambient is more likely a fault.
+        if name not in _NEVER_LEFT_OUT and len(record.faults.get(name, [0])) == 0 and np.isnan(written).all():
+            record.notes.append(f"{name} is empty, and was left out.")
+        elif choices.keep_gaps or (name == "ambient_c" and has_weather):
+            values[name] = grid.on_grid(record, name, pace, edges, None)
+        else:
+            values[name] = grid.on_grid(record, name, pace, edges, choices.longest_gap_us)
+    for name, value in choices.constants.items():
+        if name in values:
+            record.notes.append(f"It has its own {name}, so --{name.replace('_', '-')} was not applied to it.")
+        values.setdefault(name, np.full(len(edges) - 1, value))
+    return values
+
+
+def _weather(source: Source | pd.DataFrame, record: Record, choices: Choices) -> Record:
+    named = [each for each in choices.named if each[0].quantity in ("time", "date", "ambient")]
+    weather = record_from(source, replace(choices, named=named, marks_end=False, keep_gaps=False), only="ambient_c")
+    if (weather.zone is None) != (record.zone is None):
+        with_zone, without = (weather, record) if weather.zone else (record, weather)
+        raise InputError(
+            f"{without.source}: its times have no offset, and those of {with_zone.source} have one, so the two "
+            "cannot be lined up. Give its zone with --timezone."
         )
-    cells, lines = _read_csv(source)
-    return _checked(cells, str(source), lambda position: f"row {lines[position]}", keep_gaps)
+    return weather
 
 
-def _read_csv(source: Source) -> tuple[pd.DataFrame, list[int]]:
-    """The cells as text, and the line of the file that each row came from."""
-    text = read_text(locate(source, "series"))
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.lstrip().partition("\n")[0].count))
-    try:
-        rows = {reader.line_num: row for row in reader if any(map(str.strip, row))}  # noqa: B035
-    except csv.Error as error:
-        raise InputError(f"{source}, row {reader.line_num}: {error}. Save the file as plain CSV.") from None
-    if not rows:
-        raise InputError(f"{source}: the file is empty. It needs a header such as time,load_pu,ambient_c, and rows.")
-    header = rows.pop(min(rows))
-    for line, row in rows.items():
-        if any(map(str.strip, row[len(header) :])):
-            raise InputError(
-                f"{source}, row {line}: there are {len(row)} cells under {len(header)} headings. "
-                "Put the header on the first line, and write numbers with a decimal point."
-            )
-    return pd.DataFrame([(row + [""] * len(header))[: len(header)] for row in rows.values()], columns=header), list(
-        rows
-    )
-
-
-def _checked(table: pd.DataFrame, source: str, row: Callable[[int], str], keep_gaps: bool) -> Checked:
-    names = [str(name).strip().lower().replace(" ", "_") for name in table.columns.tolist()]
-    for name in {"time", *columns.KNOWN}:
-        if names.count(name) > 1:
-            raise InputError(f"{source}: there are two {name} columns. Keep one.")
-    if len(loads := [name for name in columns.LOADS if name in names]) > 1:
-        raise InputError(f"{source}: the load is given twice, as {' and '.join(loads)}. Keep one.")
-    if "time" not in names and not isinstance(table.index, pd.DatetimeIndex):
-        raise missing(source, "time", names)
-    if not len(table):
-        raise InputError(f"{source}: there are no rows. Give at least one.")
-
-    cells = {name: column for name, (_, column) in zip(names, table.items(), strict=True) if name}
-    try:
-        index = _index(cells.pop("time") if "time" in cells else table.index)
-        step = step_of(index, keep_gaps)
-        values = {
-            name: columns.numbers(name, column, keep_gaps) if name in columns.KNOWN else column.to_numpy()
-            for name, column in cells.items()
-        }
-    except RowError as error:
-        raise InputError(f"{source}, {row(error.position)}: {error}") from None
-    if step and keep_gaps:
-        grid = pd.date_range(index[0], index[-1], freq=step, name="time")
-        values = {name: pd.Series(column, index).reindex(grid).to_numpy() for name, column in values.items()}
-        index = grid
-    return Checked(source, index, step, values)
-
-
-def _index(times: "pd.Series[str] | pd.Index[str]") -> pd.DatetimeIndex:
-    if isinstance(times, pd.DatetimeIndex):
-        index = times
-    else:
-        index = pd.DatetimeIndex(times) if times.dtype.kind == "M" else parse_times([str(time) for time in times])
-    if index.hasnans:
-        raise RowError(int(np.argmax(index.isna())), "the time is missing. Fill it in.")
-    return index if index.name == "time" else index.rename("time")
-
-
-def missing(source: str, wanted: str, names: list[str]) -> InputError:
-    """The error for a column that is not there."""
-    found = ", ".join(repr(name) for name in names[:12]) or "none"
-    return InputError(f"{source}: there is no {wanted} column; the columns are {found}. Add it, or rename one.")
-
-
-def unused_columns(names: Iterable[str]) -> list[str]:
-    """A warning for each column that means nothing here, in case it is a misspelt one."""
-    ours = {*columns.KNOWN, "rating_pu", "rating_mva", "limited_by", "demand_pu", "hot_spot_max_c", "ageing_h"}
-    return [f"The column {name!r} is ignored. {_hint(name)}".strip() for name in names if name not in ours]
-
-
-def _hint(name: str) -> str:
-    if name.startswith(("load", "demand", "power", "current")):
-        return f"If it is the load, convert it to the unit of one of {', '.join(columns.LOADS)}, and name it so."
-    nearest = suggest(name, columns.KNOWN)
-    return nearest if nearest.endswith("?") else ""
+def _ambient_c(weather: Record, record: Record, own_c: Array | None, edges: Times, choices: Choices) -> Array:
+    """The weather's, or the series' own where the weather has none. For measurements, their own comes first."""
+    ambient_c = grid.weather_on(weather, grid.pace_of(weather, None, _USUAL) or grid.Pace(HOUR_US), edges)
+    if choices.keep_gaps:
+        return ambient_c if own_c is None else np.where(np.isnan(own_c), ambient_c, own_c)
+    if own_c is not None and not np.isnan(own_c).all():
+        if np.isnan(ambient_c).any():
+            lacking = f"{np.isnan(ambient_c).sum()} of {len(own_c)} intervals"
+            record.notes.append(f"Its own ambient_c was used for the {lacking} that {weather.source} lacks.")
+        else:
+            record.notes.append(f"Its own ambient_c was replaced by that of {weather.source}.")
+        ambient_c = np.where(np.isnan(ambient_c), own_c, ambient_c)
+    span = " to ".join(shown(instant, weather.zone) for instant in weather.instants[[0, -1]])
+    remedy = f"Its rows run from {span}. Give weather for all of {record.source}"
+    return grid.filled(weather, "ambient_c", Pieces(edges, ambient_c), choices.longest_gap_us, remedy).values

@@ -1,17 +1,41 @@
-"""Time stamps, steps and local days."""
+"""Time zones and local days. Inside the reader, a time is a count of microseconds since 1970."""
 
+import re
 import zoneinfo
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from itertools import chain
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dtr_mpc.control.outlook import Calendar
 from dtr_mpc.errors import InputError
 
+Times: TypeAlias = NDArray[np.int64]
+
 MINUTE = pd.Timedelta(minutes=1)
+SECOND_US = 1_000_000
+MINUTE_US, HOUR_US, DAY_US = 60 * SECOND_US, 3600 * SECOND_US, 86400 * SECOND_US
+FIRST_YEAR, LAST_YEAR = 1900, 2199
+EARLIEST, LATEST = np.array([f"{FIRST_YEAR}", f"{LAST_YEAR + 1}"], "datetime64[us]").view(np.int64).tolist()
+UNKNOWN = np.iinfo(np.int64).min
+"""As NaT is stored."""
+
+ZONE_OFFSETS_H = {
+    **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+_ZONES = {
+    **dict.fromkeys(("cet", "cet/cest"), "Europe/Brussels"),
+    **dict.fromkeys(("eet", "eet/eest"), "Europe/Athens"),
+    **dict.fromkeys(("wet", "wet/west"), "Europe/Lisbon"),
+}
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?")
 _USUAL_ZONES = ("Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago")
+_RESOLUTION = pd.DatetimeIndex([datetime(2000, 1, 1)]).to_numpy().dtype  # pandas 2 and 3 differ
 
 
 class RowError(InputError):
@@ -22,80 +46,105 @@ class RowError(InputError):
         self.position = position
 
 
-def parse_times(texts: list[str]) -> pd.DatetimeIndex:
-    """ISO 8601 times. Those with an offset keep it, also across a clock change."""
-    times = []
-    for position, text in enumerate(texts):
-        try:
-            times.append(datetime.fromisoformat(text.strip()))
-        except ValueError:
-            raise RowError(position, f"time is {text!r}. Write it in ISO 8601, as 2026-01-15T18:00.") from None
-        if (times[-1].tzinfo is None) != (times[0].tzinfo is None):
-            raise RowError(position, f"time is {text!r}, but only some times have an offset. Give it on all or none.")
-    if times[0].tzinfo is None:
-        return pd.DatetimeIndex(times)
-    return pd.DatetimeIndex([time.astimezone(UTC) for time in times]).tz_convert(_zone_of(times))
+def instants_of(index: pd.DatetimeIndex) -> Times:
+    """The times in UTC, or as they stand if they have no zone."""
+    return index.to_numpy("datetime64[us]").view(np.int64)
 
 
-def _zone_of(times: list[datetime]) -> tzinfo:
+def index_of(instants: Times, zone: tzinfo | None) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(instants.view("datetime64[us]").astype(_RESOLUTION), name="time")
+    return index if zone is None else index.tz_localize(UTC).tz_convert(zone)
+
+
+def shown(instant: int, zone: tzinfo | None) -> str:
+    """A time as messages give it."""
+    time = datetime(1970, 1, 1) + timedelta(microseconds=int(instant))
+    time = time.replace(tzinfo=UTC).astimezone(zone) if zone else time
+    return time.isoformat(timespec="seconds" if time.second else "minutes")
+
+
+def spoken(duration_us: float) -> str:
+    for unit, size in (("days", DAY_US), ("h", HOUR_US)):
+        if duration_us > 2 * size:
+            return f"{duration_us / size:.4g} {unit}"
+    return f"{duration_us / MINUTE_US:.4g} min" if duration_us >= MINUTE_US else f"{duration_us / SECOND_US:.4g} s"
+
+
+@lru_cache(maxsize=64)
+def zone_named(name: str) -> tzinfo | None:
+    """The zone for a name such as Europe/Berlin, CET/CEST, PST or UTC+1."""
+    word = name.strip().lower()
+    if match := _OFFSET.fullmatch(word):
+        return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+    if word in ZONE_OFFSETS_H and word not in _ZONES:
+        return timezone(timedelta(hours=ZONE_OFFSETS_H[word]))
+    try:
+        return zoneinfo.ZoneInfo(_ZONES.get(word, name.strip()))
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def zone_with(instants: Times, offsets: Times) -> tzinfo:
     """A zone with these offsets at these times. A DatetimeIndex cannot hold the offsets themselves."""
-    changes = [at for at in range(1, len(times)) if times[at].utcoffset() != times[at - 1].utcoffset()]
-    if not changes:
-        return timezone(times[0].utcoffset() or timedelta())
-    telling = [times[at + side] for at in changes for side in (-1, 0)] + times[:: len(times) // 100 + 1] + times[-1:]
-    for name in chain(_USUAL_ZONES, sorted(zoneinfo.available_timezones())):
+    if (offsets == offsets[0]).all():
+        return timezone(timedelta(microseconds=int(offsets[0])))
+    order = np.argsort(instants, kind="stable")
+    changes = np.flatnonzero(np.diff(offsets[order]))
+    telling = order[np.r_[changes, changes + 1, : len(order) : len(order) // 100 + 1, -1]]
+    for name in chain(_USUAL_ZONES, _every_zone()):
         zone = zoneinfo.ZoneInfo(name)
-        if all(time.astimezone(zone).utcoffset() == time.utcoffset() for time in telling):
+        if all(offset_at(instants[row], zone) == offsets[row] for row in telling):
             return zone
-    raise RowError(changes[0], "the offset changes here, as no time zone's does. Use one zone's offsets throughout.")
-
-
-def step_of(index: pd.DatetimeIndex, keep_gaps: bool) -> pd.Timedelta | None:
-    """The even step of these times. A single time has none, unless its index states one."""
-    if len(index) == 1:
-        step = pd.Timedelta(index.freq.nanos) if isinstance(index.freq, pd.offsets.Tick) else None
-    else:
-        gaps = np.diff(_instants(index))
-        sizes, counts = np.unique(gaps, return_counts=True)
-        if sizes[0] <= np.timedelta64(0):
-            raise RowError(
-                int(np.argmax(gaps <= np.timedelta64(0))) + 1,
-                "the time is not later than the one before. Sort the rows and remove repeats; "
-                "across a clock change, give the times with their offsets.",
-            )
-        step = pd.Timedelta(sizes[counts.argmax()])
-        if len(sizes) > 1 and not (keep_gaps and not (sizes % step.to_timedelta64()).any()):
-            position = int(np.argmax(gaps != step.to_timedelta64()))
-            raise RowError(
-                position + 1,
-                f"the times are uneven: this row comes {pd.Timedelta(gaps[position]) / MINUTE:g} min after the one "
-                f"before, and most come after {step / MINUTE:g} min. Fill the gap or resample; "
-                "across a clock change, give the times with their offsets.",
-            )
-    if step is not None and (not MINUTE <= step <= 60 * MINUTE or step.total_seconds() % 1):
-        raise RowError(len(index) > 1, f"the step is {step / MINUTE:g} min. Resample to between 1 and 60 min.")
-    return step
-
-
-def calendar_of(index: pd.DatetimeIndex, step: pd.Timedelta) -> Calendar:
-    """Where each interval lies in its local day."""
-    dates = (index if index.tz is None else index.tz_localize(None)).to_numpy().astype("datetime64[D]")
-    distinct, position = np.unique(dates, return_inverse=True)
-    start, end = (_midnights(days, index.tz)[position] for days in (distinct, distinct + 1))
-    instants, length = _instants(index), step.to_timedelta64()
-    before, left = (instants - start) // length, -((instants - end) // length)
-    return Calendar(
-        dates.astype(np.int64), (end - start) / np.timedelta64(1, "h"), 1 / (before + left), left / (before + left)
+    raise RowError(
+        int(order[changes[0] + 1]),
+        "the offset changes here, as no time zone's does. Check it, or say whose days count with --timezone.",
     )
 
 
-def _midnights(dates: np.ndarray, zone: tzinfo | None) -> np.ndarray:
+@lru_cache(maxsize=1)
+def _every_zone() -> list[str]:
+    return sorted(zoneinfo.available_timezones())
+
+
+def offset_at(instant: int, zone: tzinfo | None) -> int:
     if zone is None:
-        return dates
-    local = pd.DatetimeIndex(dates.astype("datetime64[s]"))
-    return _instants(local.tz_localize(zone, ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward"))
+        return 0
+    time = (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(instant))).astimezone(zone)
+    return (time.utcoffset() or timedelta()) // timedelta(microseconds=1)
 
 
-def _instants(index: pd.DatetimeIndex) -> np.ndarray:
-    """The times in UTC, or as they stand if they have no zone."""
-    return (index if index.tz is None else index.tz_convert(None)).to_numpy()
+def localised(wall: Times, zone: tzinfo, *, summer: bool = True) -> Times:
+    """The instants of these clock times. One that the clocks skip is UNKNOWN; `summer` picks from one that repeats."""
+    local = index_of(wall, None).tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+    return instants_of(local).copy()
+
+
+def skipped_by_some_clock(start: int) -> bool:
+    """Whether the hour from this clock time is one that a common zone leaves out in spring."""
+    zones = (*_USUAL_ZONES, "Australia/Sydney", "Pacific/Auckland")
+    hour = np.array([start, start + HOUR_US - 1])
+    return any((localised(hour, zoneinfo.ZoneInfo(name)) == UNKNOWN).all() for name in zones)
+
+
+def calendar_of(index: pd.DatetimeIndex, step: pd.Timedelta) -> Calendar:
+    """Where each interval lies in its local day. The times are in order."""
+    instants, length = instants_of(index), step.value // 1000
+    first, last = int(instants[0]) // DAY_US - 1, int(instants[-1]) // DAY_US + 2
+    midnights = _midnights(first, last, index.dtype)
+    firsts = instants.searchsorted(midnights)
+    counts, starts, ends = firsts[1:] - firsts[:-1], midnights[:-1], midnights[1:]
+    left = (ends.repeat(counts) - instants + (length - 1)) // length
+    whole = (instants - starts.repeat(counts)) // length + left
+    day_h = (ends - starts) / HOUR_US
+    return Calendar(
+        np.arange(first, last, dtype=np.int64).repeat(counts), day_h.repeat(counts), 1 / whole, left / whole
+    )
+
+
+@lru_cache(maxsize=16)  # a closed loop asks for the same days again and again
+def _midnights(first_day: int, last_day: int, dtype: Any) -> Times:
+    wall = np.arange(first_day, last_day + 1, dtype=np.int64) * DAY_US
+    if not isinstance(dtype, pd.DatetimeTZDtype):
+        return wall
+    summer = np.ones(len(wall), bool)
+    return instants_of(index_of(wall, None).tz_localize(dtype.tz, ambiguous=summer, nonexistent="shift_forward"))

@@ -15,6 +15,8 @@ from dtr_mpc.thermal.ageing import Insulation
 from dtr_mpc.thermal.limits import Limits
 from dtr_mpc.thermal.model import ThermalModel
 
+_MOST_BYTES = 100_000
+
 
 class Transformer:
     """A transformer: `Transformer.load("onaf-40mva")`, or `Transformer(rated_mva=40, cooling="ONAF")`.
@@ -32,8 +34,10 @@ class Transformer:
         """Read a TOML file, or the bundled one of this name. `changes` are as for `replace`."""
         path = locate(source, "transformer")
         try:
-            figures = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as error:
+            figures = tomllib.loads(read_text(path, _MOST_BYTES))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{source}: this is not valid TOML: {error}. Put text in quotes and use a decimal point; "
                 "`dtr-mpc examples onaf-40mva` writes a file to start from."

@@ -11,6 +11,7 @@ from dtr_mpc.errors import InputError, suggest
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
+_LARGEST = 1e15
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "under", "le": "at most"}
 _UNITS = {
     "_c": "It is in °C, not in kelvin.",
@@ -29,6 +30,16 @@ def validated(kind: type[ModelT], figures: Mapping[str, Any], prefix: str = "") 
         # A misspelt key also makes the right one missing, so it comes first.
         first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
         raise InputError(_describe(kind, first, prefix)) from None
+
+
+def refuse_extremes(figures: Mapping[str, Any], prefix: str = "") -> None:
+    """Some figures are worked with before they are validated, and one of no physical size would overflow."""
+    for key, value in figures.items():
+        if isinstance(value, dict):
+            refuse_extremes(value, f"{prefix}{key}.")
+        elif isinstance(value, int | float) and value and (abs(value) > _LARGEST or abs(value) < 1 / _LARGEST):
+            size = "small" if abs(value) < 1 else "large"
+            raise InputError(f"{prefix}{key} is far too {size}. Check the figure, or leave it out.")
 
 
 def _describe(kind: type[BaseModel], details: ErrorDetails, prefix: str) -> str:

@@ -1,0 +1,113 @@
+"""What a user can say about a series that the file itself leaves open."""
+
+import re
+import zoneinfo
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta, tzinfo
+from numbers import Real
+from typing import Any
+
+from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io import columns, headings
+from dtr_mpc.io.times import HOUR_US, MINUTE_US, zone_named
+
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+LONGEST_GAP_US = 2 * HOUR_US
+
+_DURATION = re.compile(r"(\d{1,9}(?:\.\d+)?) *(s|min|h|d)")
+_MINUTES = {"s": 1 / 60, "min": 1, "h": 60, "d": 1440}
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The keywords of `read_series`, checked. Durations are in microseconds."""
+
+    named: Sequence[tuple[headings.Meaning, str]] = ()
+    """Headings, each with what it holds."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By quantity."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
+    zone: tzinfo | None = None
+    marks_end: bool = False
+    step_us: int | None = None
+    longest_gap_us: int = LONGEST_GAP_US
+    sheet: str | None = None
+    keep_gaps: bool = False
+
+
+def named_columns(given: Mapping[str, str | Sequence[str]] | None) -> list[tuple[headings.Meaning, str]]:
+    return [
+        (_meaning("--column", name), str(heading))
+        for name, several in _mapping("columns", given).items()
+        for heading in (several if isinstance(several, list | tuple) else [several])
+    ]
+
+
+def named_units(given: Mapping[str, str] | None) -> dict[str, str]:
+    units = {}
+    for name, unit in _mapping("units", given).items():
+        quantity = _meaning("--unit", name).quantity
+        known = headings.units_of(quantity)
+        if (spelt := headings.unit_named(str(unit))) not in known:
+            remedy = suggest(unit, filter(None, known)) if any(known) else "It has no unit."
+            raise InputError(f"--unit {name} cannot be {unit!r}. {remedy}")
+        units[quantity] = str(spelt)
+    return units
+
+
+def constants(**given: float | None) -> dict[str, float]:
+    for name, value in given.items():
+        low, high = columns.RANGES[name]
+        if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
+            raise InputError(f"--{name.replace('_', '-')} is {value!r}. Give a number from {low:g} to {high:g}.")
+    return {name: float(value) for name, value in given.items() if value is not None}
+
+
+def one_of(option: str, word: str | None, words: Sequence[str]) -> str | None:
+    if word is not None and word not in words:
+        raise InputError(f"{option} cannot be {word!r}. {suggest(word, words)}")
+    return word
+
+
+def zone(name: str | tzinfo | None) -> tzinfo | None:
+    if name is None or isinstance(name, tzinfo):
+        return name
+    if found := zone_named(str(name)):
+        return found
+    cities = {key.rpartition("/")[2].lower(): key for key in sorted(zoneinfo.available_timezones())}
+    nearest = suggest(str(name).rpartition("/")[2].lower(), cities)
+    city = nearest.removeprefix("Did you mean ").removesuffix("?")
+    remedy = f"Did you mean {cities[city]}?" if city in cities else "Give one such as Europe/Berlin, UTC or +01:00."
+    raise InputError(f"--timezone cannot be {name!r}. {remedy}")
+
+
+def duration_us(option: str, given: str | timedelta) -> int:
+    if isinstance(given, timedelta) and given >= timedelta():
+        return round(given.total_seconds()) * 1_000_000
+    if not (match := _DURATION.fullmatch(str(given).strip().lower())):
+        raise InputError(f"{option} cannot be {given!r}. Give a duration with its unit: 15min, 2h, 1d.")
+    return round(min(float(match[1]) * _MINUTES[match[2]], 1e9) * 60) * 1_000_000
+
+
+def step_us(given: str | timedelta | None) -> int | None:
+    step = None if given is None else duration_us("--resample", given)
+    if step is not None and not MINUTE_US <= step <= HOUR_US:
+        raise InputError(f"--resample cannot be {given!r}. Give a step from 1min to 1h.")
+    return step
+
+
+def _mapping(keyword: str, given: Any) -> Mapping[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(f"{keyword} is of type {type(given).__name__}. Give a dict, with keys such as 'load'.")
+    return given or {}
+
+
+def _meaning(option: str, name: str) -> headings.Meaning:
+    if name in ("time", "date"):
+        return headings.Meaning(name)
+    if meaning := headings.meaning_of(str(name)):
+        return meaning
+    raise InputError(f"{option} names {name!r}, which a series cannot hold. {suggest(name, ['time', *columns.KNOWN])}")

@@ -1,0 +1,177 @@
+"""The names and units that other systems give to our columns."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from dtr_mpc.io.columns import SENSORS
+
+
+class Meaning(NamedTuple):
+    quantity: str
+    """Our column's name without its unit: `load`, `ambient`, `load_p95`."""
+    unit: str | None = None
+
+
+class Conversion(NamedTuple):
+    """To our column, whose name has this ending: take off `zero`, then divide by `per_ours`."""
+
+    ending: str
+    per_ours: float = 1.0
+    zero: float = 0.0
+
+
+_LOAD = {
+    "pu": Conversion("_pu"),
+    "%": Conversion("_pu", 100),
+    "MVA": Conversion("_mva"),
+    "kVA": Conversion("_mva", 1e3),
+    "VA": Conversion("_mva", 1e6),
+    "GW": Conversion("_mw", 1e-3),
+    "MW": Conversion("_mw"),
+    "kW": Conversion("_mw", 1e3),
+    "W": Conversion("_mw", 1e6),
+    "kA": Conversion("_a", 1e-3),
+    "A": Conversion("_a"),
+}
+_TEMPERATURE = {"°C": Conversion("_c"), "°F": Conversion("_c", 1.8, 32), "K": Conversion("_c", 1, 273.15)}
+_UNITS = {
+    **dict.fromkeys(("ambient", "ambient_forecast", *SENSORS), _TEMPERATURE),
+    "voltage": {"pu": Conversion("_pu"), "%": Conversion("_pu", 100)},
+    "power_factor": {"": Conversion(""), "%": Conversion("", 100)},
+}
+_SPELLINGS = {
+    "pu": "perunit",
+    "%": "percent pct",
+    "A": "amp amps ampere amperes",
+    "°C": "degc degreec degreesc celsius degreescelsius oc",
+    "°F": "degf degreef degreesf fahrenheit degreesfahrenheit of",
+    "K": "kelvin",
+}
+
+# Names are compared by their letters and digits alone, with "temperature" cut to "temp".
+_NAMES = {
+    "load": "load loading demand power current activepower apparentpower realpower loadcurrent transformerload "
+    "totalload netload actual actualload actualtotalload measured measuredload realised p s i last leistung",
+    "load_forecast": "loadforecast forecast forecastload demandforecast dayaheadforecast dayaheadtotalloadforecast",
+    "ambient": "ambient ambienttemp tempambient ambientair ambientairtemp amb ambtemp tamb tempamb temp temp2m t2m "
+    "airtemp tempair tair outsidetemp outdoortemp outsideairtemp drybulb drybulbtemp temperatur",
+    "ambient_forecast": "ambientforecast ambienttempforecast tempforecast forecasttemp",
+    "top_oil": "topoil topoiltemp temptopoil oiltemp tempoil",
+    "bottom_oil": "bottomoil bottomoiltemp",
+    "hot_spot": "hotspot hotspottemp windinghotspot windinghotspottemp",
+    "average_winding": "averagewinding averagewindingtemp",
+    "power_factor": "powerfactor pf cosphi",
+    "voltage": "voltage",
+    "energised": "energised energized",
+    "overexcited": "overexcited",
+    "cooling_out": "coolingout",
+    "value": "value",
+}
+_QUANTITIES = {name: quantity for quantity, names in _NAMES.items() for name in names.split()}
+_WHOLE_NAMES = {
+    "nd": Meaning("load", "MW"),  # Great Britain's national demand
+    "amps": Meaning("load", "A"),
+    **{unit.lower(): Meaning("load", unit) for unit in ("MVA", "kVA", "MW", "kW")},
+}
+# A bare P1 or P12 is more likely a feeder's power, so only the customary levels count without a prefix.
+_QUANTILE = re.compile(r"(?:quantile|load)[ _]?p(\d\d?(?:\.\d+)?)(?![\d.])|p(05|10|25|50|75|90|95)(?![\d.])")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_AREA = re.compile(r" - [a-z]+\|.*")  # ENTSO-E's " - BZN|ES"
+LONGEST = 200
+
+
+def key_of(text: str) -> str:
+    """Its ASCII letters and digits, so that neither case, spacing nor a garbled degree sign matters."""
+    return re.sub(r"[^a-z0-9%]", "", _folded(text)).replace("temperature", "temp")
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:LONGEST]).strip().lower()
+
+
+_UNIT_KEYS = {
+    key: unit for unit in (*_LOAD, *_TEMPERATURE) for key in (key_of(unit), *_SPELLINGS.get(unit, "").split())
+}
+
+
+def unit_named(text: str) -> str | None:
+    return _UNIT_KEYS.get(key_of(text))
+
+
+def units_of(quantity: str) -> Mapping[str, Conversion]:
+    return _LOAD if quantity.startswith("load") else _UNITS.get(quantity, {"": Conversion("")})
+
+
+def usual_unit(quantity: str) -> str | None:
+    """The unit of a column that states none. A load or a voltage could be in any."""
+    return None if quantity.startswith(("load", "voltage")) else next(iter(units_of(quantity)))
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str) -> Meaning | None:
+    """What a heading stands for. A load in brackets that we cannot convert, such as kWh, keeps them as its unit."""
+    text = _AREA.sub("", _folded(heading))
+    if (match := _QUANTILE.match(text)) and (percent := float(match[1] or match[2])):
+        rest = text[match.end() :]
+        unit = unit_named(rest)
+        return Meaning(f"load_p{percent:g}", unit) if unit in _LOAD or not key_of(rest) else None
+    key = key_of(text)
+    if key in _QUANTITIES:
+        return Meaning(_QUANTITIES[key])
+    for spelling, unit in _UNIT_KEYS.items():
+        name = key.removesuffix(spelling)
+        quantity = _QUANTITIES.get(name) or _QUANTITIES.get(name.removesuffix("in"))
+        if quantity and unit in units_of(quantity) and (len(name) > 1 or not text.isalpha()):  # "pa" is no current
+            return Meaning(quantity, unit)
+    if _QUANTITIES.get(key_of(_BRACKETS.sub("", text))) == "load":
+        return Meaning("load", _BRACKETS.findall(heading)[-1] if _BRACKETS.search(heading) else None)
+    return _WHOLE_NAMES.get(key)
+
+
+def stated_unit(heading: str, quantity: str) -> str | None:
+    """The unit that any heading plainly states for this quantity."""
+    known = meaning_of(heading)
+    units = [known.unit if known else None, *map(unit_named, _BRACKETS.findall(heading[:LONGEST]))]
+    return next((unit for unit in units if unit in units_of(quantity)), None)
+
+
+def hinted_unit(heading: str, quantity: str) -> str | None:
+    """The unit at the end of a tag such as TX1.MW. One letter, as in Feeder A, is too little to go by."""
+    last = words_of(heading)[-1:]
+    unit = unit_named(last[0]) if last and len(last[0]) > 1 else None
+    return unit if unit in units_of(quantity) else None
+
+
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", _folded(heading))
+
+
+class TimeHeading(NamedTuple):
+    role: str
+    zone: str = ""
+
+
+_TIME_NAMES = {
+    "time": "time timestamp datetime dateandtime timeofday start starttime startdate from periodstart intervalstart "
+    "interval period mtu validtime ts zeit uhrzeit zeitstempel heure hora",
+    "end": "end endtime to periodend intervalend intervalending timeending hourending",
+    "date": "date settlementdate datum fecha",
+    "settlement_period": "settlementperiod",
+    **{part: part for part in ("year", "month", "day", "hour", "minute")},
+}
+_ROLES = {name: role for role, names in _TIME_NAMES.items() for name in names.split()}
+_ZONE_WORD = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?:[+-][\d:]+)?|local|[cew]et/[cew]est|cet)(?![a-z])", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def time_heading(heading: str) -> TimeHeading | None:
+    """What part of the time a column holds, and what may be the name of its zone."""
+    role = _ROLES.get(key_of(_ZONE_WORD.sub("", _BRACKETS.sub("", heading[:LONGEST]))))
+    return TimeHeading(role, zone_in(heading)) if role else None
+
+
+def zone_in(heading: str) -> str:
+    return str(next(iter(_ZONE_WORD.findall(heading[:LONGEST]) or _BRACKETS.findall(heading[:LONGEST])), ""))

@@ -1,0 +1,150 @@
+"""Finding the table among a file's titles, blank rows and footnotes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta, timezone, tzinfo
+from itertools import chain, islice, pairwise
+from typing import TypeAlias
+
+import pandas as pd
+
+from dtr_mpc.errors import InputError
+from dtr_mpc.io import headings
+from dtr_mpc.io.choices import Choices
+from dtr_mpc.io.stamps import is_stamp
+from dtr_mpc.thermal.symbolic import Array
+
+MOST_ROWS, MOST_CELLS = 2_000_000, 20_000_000
+MOST_TITLE_ROWS = 100
+_MOST_FOOTER_ROWS = 20
+
+Cells: TypeAlias = list[str] | Array | pd.DatetimeIndex
+Rows: TypeAlias = list[list[str]]
+
+
+@dataclass
+class Table:
+    """Headings and cells, not yet understood."""
+
+    source: str
+    headings: list[str]
+    columns: list[Cells]
+    lines: Sequence[int]
+    """The number by which the user finds each row."""
+    zone: tzinfo | None = None
+    """That of the times, where the file states it apart from them."""
+    usual_decimal: str | None = "."
+    notes: list[str] = field(default_factory=list)
+
+
+def check_size(source: str, rows: int, columns: int = 1) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{source}: it has over {MOST_ROWS:,} rows, which is the limit. Split it, or make it coarser.")
+    if rows * columns > MOST_CELLS:
+        raise InputError(f"{source}: it has over {MOST_CELLS:,} cells, which is the limit. Leave out unused columns.")
+
+
+def is_filled(row: list[str]) -> bool:
+    """Whether it is neither blank nor a comment."""
+    text = "".join(row).strip()
+    if text.startswith("#"):  # which may also be #N/A, or a column of row numbers
+        return len(row) > 1 and any(is_stamp(cell) or headings.time_heading(cell) for cell in row)
+    return bool(text)
+
+
+def header_of(rows: Rows, choices: Choices) -> tuple[tuple[int, ...], int]:
+    """How much the likeliest row looks like a header, and which it is. The first figure is 1 if it names a time."""
+    named = {headings.key_of(heading): meaning.quantity for meaning, heading in choices.named}
+    best: tuple[tuple[int, ...], int] = ((0, 0, 0, 0), 0)
+    for position, (row, below) in enumerate(pairwise(chain(islice(rows, MOST_TITLE_ROWS), [[]]))):
+        cells = [cell for cell in row[:200] if cell.strip()]
+        if any(map(is_stamp, cells)):
+            continue
+        given = [named.get(headings.key_of(cell)) for cell in cells] if named else []
+        timed = len(cells) > 1 and (any(map(headings.time_heading, cells)) or "time" in given)
+        known = sum(map(bool, chain(map(headings.meaning_of, cells), given)))
+        score = (int(timed), known, int(any(map(is_stamp, below[:200]))), len(cells))
+        if score > best[0]:
+            best = (score, position)
+        if all(score):
+            break
+    return best
+
+
+def table_in(source: str, rows: Rows, lines: list[int], choices: Choices) -> Table:
+    """`rows` are those that are filled."""
+    if not rows:
+        raise InputError(f"{source}: the file is empty. It needs a header such as time,load_pu,ambient_c, and rows.")
+    zone = None
+    if "utc_offset_seconds" in rows[0] and len(rows) > 2:
+        zone = fixed_zone(source, dict(zip(rows[0], rows[1], strict=False)).get("utc_offset_seconds"))
+        part = _open_meteo_part(rows)
+        rows, lines = rows[part], lines[part]
+    _, at = header_of(rows, choices)
+    header, body = rows[at], range(at + 1, len(rows))
+    if any(map(is_stamp, header)):
+        raise InputError(f"{source}, row {lines[at]}: there is no header. Add one, such as time,load_pu,ambient_c.")
+    names = [" ".join(cell.split()) for cell in header]
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    if body and _holds_units(rows[body[0]]):
+        units = chain(rows[body[0]], [""] * len(names))
+        names = [f"{name} ({unit.strip()})" if unit.strip() else name for name, unit in zip(names, units, strict=False)]
+        body = body[1:]
+    check_size(source, len(body), len(names))
+
+    end, notes = _end_of_data(rows, body), []
+    if end < len(rows):
+        notes.append(f"From row {lines[end]} on there are no times, so that part was left out.")
+    rows, lines = rows[body.start : end], lines[body.start : end]
+    if header in rows:  # exports that were joined end to end
+        lines = [line for line, row in zip(lines, rows, strict=True) if row != header]
+        rows = [row for row in rows if row != header]
+    return Table(source, names, _columns(source, rows, lines, len(names)), lines, zone, notes=notes)
+
+
+def fixed_zone(source: str, offset_s: object) -> tzinfo:
+    """Open-Meteo keeps one offset across a clock change, so the name that it gives the zone would mislead."""
+    try:
+        return timezone(timedelta(minutes=round(float(str(offset_s)) / 60)))
+    except (ValueError, OverflowError):
+        raise InputError(f"{source}: utc_offset_seconds is {offset_s!r}. Download the file again.") from None
+
+
+def _open_meteo_part(rows: Rows) -> slice:
+    """Of the tables under the site's, the longest that has a temperature for times of day."""
+    starts = [at for at, row in enumerate(rows) if "time" in row[:2]]
+    parts = [slice(start, end) for start, end in pairwise([*starts, len(rows)])] or [slice(0, len(rows))]
+    return max(parts, key=lambda part: (any(map(headings.meaning_of, rows[part.start])), part.stop - part.start))
+
+
+def _holds_units(row: list[str]) -> bool:
+    return any(map(headings.unit_named, row)) and not re.search(r"\d", "".join(row))
+
+
+def _end_of_data(rows: Rows, body: range) -> int:
+    """Where the totals and footnotes start: rows that have no digit first, where the rows above have their times."""
+    if not body:
+        return len(rows)
+    column = next((at for at, cell in enumerate(rows[body[0]]) if is_stamp(cell)), None)
+    for at in body[: -_MOST_FOOTER_ROWS - 2 : -1] if column is not None else ():
+        cells = rows[at][column:]
+        if cells and (
+            is_stamp(cells[0]) or cells[0].lstrip()[:1].isdigit() or re.search(r"\d:\d\d$", "".join(cells[1:2]))
+        ):
+            return at + 1
+    return len(rows)
+
+
+def _columns(source: str, rows: Rows, lines: list[int], width: int) -> list[Cells]:
+    if set(map(len, rows)) - {width}:
+        for line, row in zip(lines, rows, strict=True):
+            if len(row) > width and re.search(r"\d", "".join(row[width:])):
+                raise InputError(
+                    f"{source}, row {line}: there are {len(row)} cells under {width} headings. Give every column a "
+                    "heading; where numbers have decimal commas, part the cells with semicolons."
+                )
+            row[:] = row[:width] + [""] * (width - len(row))
+    cells = list(chain.from_iterable(rows))
+    return [cells[column::width] for column in range(width)]

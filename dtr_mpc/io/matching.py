@@ -1,0 +1,212 @@
+"""Which of a table's columns is which of ours, and in what unit."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+
+from dtr_mpc.errors import InputError
+from dtr_mpc.io import columns, headings
+from dtr_mpc.io.choices import Choices
+from dtr_mpc.io.layout import Cells, Table
+
+_NAMED, _OURS, _GUESSED = range(3)
+
+
+class Match(NamedTuple):
+    column: int
+    quantity: str
+    unit: str | None
+    rank: int
+    unit_is_guessed: bool = False
+
+    @property
+    def conversion(self) -> headings.Conversion:
+        return headings.units_of(self.quantity)[self.unit or ""]
+
+    @property
+    def name(self) -> str:
+        return self.quantity + self.conversion.ending
+
+
+def plain_name(heading: str) -> str:
+    return heading.strip().lower().replace(" ", "_")
+
+
+def column_named(names: Sequence[str], wanted: str) -> int | None:
+    """The column with this heading, or else the only one whose heading has these words in it."""
+    words = f" {' '.join(headings.words_of(wanted))} "
+    spaced = [f" {' '.join(headings.words_of(name))} " for name in names]
+    for found in (
+        [at for at, name in enumerate(names) if name == wanted.strip()],
+        [at for at, name in enumerate(spaced) if name == words],
+        [at for at, name in enumerate(spaced) if words in name],
+    ):
+        if len(found) > 1:
+            several = " and ".join(repr(names[at]) for at in found[:3])
+            raise InputError(f"--column {wanted!r} fits {several}. Give one column's whole heading.")
+        if found:
+            return found[0]
+    return None
+
+
+def matches(table: Table, free: Sequence[int], choices: Choices, only: str | None = None) -> dict[str, Match]:
+    """Our columns among the `free` ones. What is in doubt is left out, for whoever needs it to complain of."""
+    claims: dict[str, list[Match]] = defaultdict(list)
+    named = _named(table, choices)
+    for match in [*named.values(), *(_recognised(table, column) for column in free if column not in named)]:
+        if match and (only is None or match.quantity.startswith(only.partition("_")[0])):
+            claims[match.quantity].append(match)
+    chosen = {quantity: match for quantity, rivals in claims.items() if (match := _strongest(table, rivals))}
+    _let_a_forecast_stand_in(table, chosen, claims, choices)
+    load = chosen.get("load") or chosen.get("load_forecast")
+    found = [_with_unit(table, match, load, choices) for match in chosen.values()]
+    usable = {match.name: match for match in found if match.unit in headings.units_of(match.quantity)}
+    _check_named(table, set(free) - {match.column for match in usable.values()}, usable, choices)
+    if told := [text for match in usable.values() if (text := _told(table.headings[match.column], match))]:
+        table.notes.append(f"Read {'; '.join(told)}.")
+    return usable
+
+
+def _named(table: Table, choices: Choices) -> dict[int, Match]:
+    found = {}
+    for (quantity, unit), wanted in choices.named:
+        if quantity not in ("time", "date") and (column := column_named(table.headings, wanted)) is not None:
+            heading = table.headings[column]
+            found[column] = Match(column, quantity, headings.stated_unit(heading, quantity) or unit, _NAMED)
+    return found
+
+
+def _recognised(table: Table, column: int) -> Match | None:
+    heading = table.headings[column]
+    if not (meaning := headings.meaning_of(heading)):
+        return None
+    return Match(column, *meaning, _OURS if columns.is_known(plain_name(heading)) else _GUESSED)
+
+
+def has_values(cells: Cells) -> bool:
+    if isinstance(cells, list):
+        return any(character.isdigit() for cell in cells for character in cell)
+    return not np.isnan(cells).all()
+
+
+def _strongest(table: Table, rivals: list[Match]) -> Match | None:
+    if len(rivals) == 1:
+        return rivals[0]
+    filled = [match for match in rivals if match.rank == _NAMED or has_values(table.columns[match.column])] or rivals
+    first, *others = (match for match in filled if match.rank == min(each.rank for each in filled))
+    if others and first.rank != _GUESSED:
+        one, other = (plain_name(table.headings[match.column]) for match in (first, others[0]))
+        if one == other:
+            raise InputError(f"{table.source}: there are two {one} columns. Keep one.")
+        raise InputError(
+            f"{table.source}: the {first.quantity} is given twice, as {one} and {other}. "
+            f"Keep one, or choose with --column {first.quantity}=HEADING."
+        )
+    return None if others else first
+
+
+def _let_a_forecast_stand_in(
+    table: Table, chosen: dict[str, Match], claims: dict[str, list[Match]], choices: Choices
+) -> None:
+    """A file that has only a forecast of the load or the ambient is a forecast. Measurements must be real."""
+    for quantity in () if choices.keep_gaps else ("load", "ambient"):
+        forecast = chosen.get(f"{quantity}_forecast")
+        if forecast is None or forecast.rank != _GUESSED:
+            continue
+        if not any(each.rank == _NAMED or has_values(table.columns[each.column]) for each in claims.get(quantity, ())):
+            chosen[quantity] = chosen.pop(forecast.quantity)._replace(quantity=quantity)
+
+
+def _with_unit(table: Table, match: Match, load: Match | None, choices: Choices) -> Match:
+    """The heading's own unit outranks --unit, which may be meant for another file of the same command."""
+    heading, quantity = table.headings[match.column], match.quantity
+    given = choices.units.get(quantity, choices.units.get(quantity.partition("_")[0]))
+    if match.unit is not None:
+        if given not in (None, match.unit):
+            table.notes.append(f"{heading!r} is in {match.unit}, so --unit {given} was not applied to it.")
+        return match
+    if given is not None:
+        return match._replace(unit=given)
+    unit = headings.hinted_unit(heading, quantity) or headings.usual_unit(quantity)
+    if unit is None and load and quantity.startswith("load_"):
+        unit = load.unit or headings.hinted_unit(table.headings[load.column], quantity)
+    return match._replace(unit=unit, unit_is_guessed=bool(unit))
+
+
+def _told(heading: str, match: Match) -> str | None:
+    """What the user should know of how this column was taken."""
+    converted = match.conversion[1:] != (1, 0)
+    if not converted and not match.unit_is_guessed and headings.key_of(heading) == headings.key_of(match.name):
+        return None
+    unit = f", from {match.unit}" if converted else f", taking it to be in {match.unit}" * match.unit_is_guessed
+    return f"{heading!r} as {match.name}{unit}"
+
+
+def _check_named(table: Table, unused: set[int], usable: dict[str, Match], choices: Choices) -> None:
+    """The options serve all of a command's files, so one may lack a named column, unless that looks like a slip."""
+    spare = [table.headings[column] for column in sorted(unused) if table.headings[column]]
+    supplied = {match.quantity: match.rank for match in usable.values()}
+    for (quantity, _), wanted in choices.named:
+        if column_named(table.headings, wanted) is None:
+            if supplied.get(quantity) in (_NAMED, _OURS):
+                continue
+            lacks = f"there is no column {wanted!r}, which --column names for the {quantity}."
+            if near := get_close_matches(wanted, table.headings if quantity in supplied else spare, 1, 0.8):
+                raise InputError(f"{table.source}: {lacks} Did you mean {near[0]!r}?")
+            if spare:
+                table.notes.append(lacks.replace("there", "There", 1))
+        elif quantity not in (*supplied, "time", "date"):
+            raise InputError(f"{table.source}: {_no_unit(wanted, quantity)}")
+
+
+def _no_unit(heading: str, quantity: str) -> str:
+    units = ", ".join(headings.units_of(quantity))
+    return f"{heading!r} has no unit that can be used. Give --unit {quantity}=UNIT, with one of {units}."
+
+
+def missing(source: str, wanted: str, names: list[str], *, second_file: bool = True) -> InputError:
+    """The error for a column that is not there."""
+    found = ", ".join(repr(name[:60]) for name in names[:12]) + ", ..." * (len(names) > 12) or "none"
+    name = next((word for word in wanted.split() if word == "time" or word in columns.KNOWN), "NAME")
+    weather = ", or give a file of weather with --ambient FILE" if name == "ambient_c" and second_file else ""
+    return InputError(
+        f"{source}: there is no {wanted} column; the columns are {found}. "
+        f"Name it with --column {name.removesuffix('_pu')}=HEADING{weather}."
+    )
+
+
+def refuse_doubtful_load(source: str, names: Iterable[str]) -> None:
+    """For a series with no load column: one that seems to hold the load must not be passed over."""
+    meanings = {name: meaning for name in names if (meaning := headings.meaning_of(name))}
+    loads = {
+        name: each for name, each in meanings.items() if each.quantity.startswith("load") and not columns.is_known(name)
+    }
+    rivals = [name for name, meaning in loads.items() if meaning.quantity == "load"]
+    if len(rivals) > 1:
+        raise InputError(f"{source}: {' or '.join(map(repr, rivals))} may be the load. Give --column load=HEADING.")
+    for name, meaning in loads.items():
+        if meaning.unit and meaning.unit not in headings.units_of("load"):
+            raise InputError(f"{source}: {name!r} is not a power or a current. Convert it to one, such as MW or A.")
+        raise InputError(f"{source}: {_no_unit(name, 'load')}")
+
+
+def unused_columns(names: Iterable[str]) -> list[str]:
+    """A warning for each column that means nothing here, in case it is a misspelt one."""
+    unused = [name for name in names if not columns.is_known(name) and not columns.is_result(name)]
+    hints = {name: _hint(name) for name in unused[:200]}
+    plain = [name for name in unused if not hints.get(name)]
+    warnings = [f"The column {name!r} is ignored. {hint}" for name, hint in hints.items() if hint]
+    if len(plain) > 1:
+        more = f" and {len(plain) - 6} more" if len(plain) > 6 else ""
+        return [*warnings, f"The columns {', '.join(map(repr, plain[:6]))}{more} are ignored."]
+    return warnings + [f"The column {name!r} is ignored." for name in plain]
+
+
+def _hint(name: str) -> str:
+    if nearest := get_close_matches(name[: headings.LONGEST], columns.KNOWN, 1, 0.75):
+        return f"Did you mean {nearest[0]}?"
+    seems_load = name.startswith(("load", "demand", "power", "current")) or headings.hinted_unit(name, "load")
+    return "If it is the load, name it with --column load=HEADING." if seems_load else ""

@@ -1,0 +1,97 @@
+"""Numbers as people and programs write them, and the words that stand for a gap.
+
+A column is worked on as one text, with a line for each cell, so that no Python runs cell by cell.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from dtr_mpc.io.times import RowError
+from dtr_mpc.thermal.symbolic import Array
+
+SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+"""What loggers write for a gap."""
+
+_OTHER = {".": ",", ",": "."}
+_PLAIN = str.maketrans("\t\xa0\u202f\u2009\u2019\u2212\u2013", "    '--")
+# No digit at all, a spreadsheet's error such as #DIV/0!, or a historian's such as [-11059] No Good Data.
+_GAP = re.compile(r"^(?! *[+-]?inf(?:inity)? *$)[^\d\n]*$|^ *(?:#[a-z]|\[-\d+\]).*$", re.MULTILINE)
+_STATES = {"true": "1", "yes": "1", "on": "1", "false": "0", "no": "0", "off": "0"}
+_NOT_NUMERIC = re.compile(r"[^\d\n.,' e+-]")
+
+
+def _not_a_number(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+|\d+)"
+    number = rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?|nan|inf|infinity)"
+    return re.compile(rf"^(?! *'?{number} *$)", re.MULTILINE | re.ASCII)
+
+
+def _only_decimal(mark: str, other: str) -> re.Pattern[str]:
+    """Where the mark cannot be one of thousands, or the other one must be."""
+    before = rf"(?<![\d][{mark}])|(?<=(?<!\d)0[{mark}])|(?<=\d{{4}}[{mark}])|(?<=\d[{other}' ]\d{{3}}[{mark}])"
+    return re.compile(rf"[{mark}](?=\d)(?:{before}|(?!\d{{3}}(?![\de])))|[{other}]\d{{3}}[{other}]\d")
+
+
+_NOT_A_NUMBER = {mark: _not_a_number(mark, other) for mark, other in _OTHER.items()}
+_ONLY_DECIMAL = {mark: _only_decimal(mark, other) for mark, other in _OTHER.items()}
+
+
+def as_lines(cells: list[str]) -> str:
+    text = "\n".join(cells)
+    if text.count("\n") >= len(cells):
+        text = "\n".join(cell.replace("\n", " ") for cell in cells)
+    return text.translate(_PLAIN).lower()
+
+
+def with_states(cells: list[str]) -> list[str]:
+    return [_STATES.get(cell.strip().lower(), cell) for cell in cells]
+
+
+def decimal_mark(text: str, *, small: bool = False) -> str | None:
+    """The decimal mark that a column shows itself to have. In a `small` one, no number reaches a thousand."""
+    if "." not in text and "," not in text:
+        return None
+    found = {mark: match.start() for mark in _OTHER if (match := _ONLY_DECIMAL[mark].search(text))}
+    if found:
+        return min(found, key=found.__getitem__)
+    return ("." if "." in text else ",") if small else None
+
+
+def shared_mark(marks: Iterable[str | None]) -> str | None:
+    distinct = set(marks) - {None}
+    return distinct.pop() if len(distinct) == 1 else None
+
+
+def is_numeric(text: str) -> bool:
+    """Whether there are digits in it, and nothing else but signs, marks and gaps."""
+    if not re.search(r"\d", text):
+        return False
+    return not _NOT_NUMERIC.search(text) or not _NOT_NUMERIC.search(_GAP.sub("", text))
+
+
+def numbers(name: str, text: str, decimal: str | None) -> Array:
+    """The value on each line, or NaN for a gap."""
+    if "_" not in text and (decimal == "." or "." not in text):
+        try:
+            return np.array(text.split("\n"), dtype=np.float64)
+        except ValueError:
+            pass
+    text = _GAP.sub("nan", text)
+    if decimal is None and (match := re.search(r"[.,]\d{3}", text)):
+        row, cell = _line_at(text, match.start())
+        raise RowError(
+            row, f"{name} is {cell!r}, where the mark may be one of thousands. Give --decimal point or --decimal comma."
+        )
+    decimal = decimal or "."
+    if match := _NOT_A_NUMBER[decimal].search(text):
+        row, cell = _line_at(text, match.start())
+        raise RowError(row, f"{name} is {cell!r}. Write a plain number, as 0{decimal}85, with any unit in the heading.")
+    plain = text.translate({ord(decimal): ".", **dict.fromkeys(map(ord, f"{_OTHER[decimal]}' "))})
+    return np.array(plain.split("\n"), dtype=np.float64)
+
+
+def _line_at(text: str, position: int) -> tuple[int, str]:
+    start = text.rfind("\n", 0, position) + 1
+    return text.count("\n", 0, start), text[start : start + 40].partition("\n")[0].strip()

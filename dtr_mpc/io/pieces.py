@@ -1,0 +1,68 @@
+"""A column as values that each hold for a stretch of time: filling its gaps, and moving it to another step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dtr_mpc.io import columns
+from dtr_mpc.io.times import Times
+from dtr_mpc.thermal.symbolic import Array
+
+_HOTTER_WHEN_LOWER = ("power_factor", "voltage_pu")
+
+
+class Pieces(NamedTuple):
+    """Each value holds from its edge to the next. A gap is NaN, and so is all time outside the edges."""
+
+    edges: Times
+    values: Array
+
+    @classmethod
+    def of(cls, starts: Times, ends: Times, values: Array) -> "Pieces":
+        """From stretches in order that do not overlap, with a gap wherever one ends before the next starts."""
+        edges = np.column_stack([starts, ends]).ravel()
+        held = np.column_stack([values, np.full(len(values), np.nan)]).ravel()[:-1]
+        lasts = edges[1:] > edges[:-1]
+        return cls(edges[np.r_[lasts, True]], held[lasts])
+
+    def reaching(self, start: int, end: int) -> "Pieces":
+        """With gaps added so as to cover this time."""
+        before, after = [start] * int(start < self.edges[0]), [end] * int(end > self.edges[-1])
+        edges = np.concatenate([np.array(before, np.int64), self.edges, np.array(after, np.int64)])
+        return Pieces(edges, np.pad(self.values, (len(before), len(after)), constant_values=np.nan))
+
+    def gaps(self) -> tuple[Times, Times]:
+        """Where each run of NaN starts and ends."""
+        changes = self.edges[np.diff(np.isnan(self.values), prepend=False, append=False)]
+        return changes[::2], changes[1::2]
+
+    def filled(self, name: str) -> "Pieces":
+        """Each gap takes whichever neighbour heats the unit more. A straight line would cut off a peak."""
+        known = np.flatnonzero(~np.isnan(self.values))
+        following = np.searchsorted(known, np.arange(len(self.values)))
+        before, after = (self.values[known[np.clip(following + side, 0, len(known) - 1)]] for side in (-1, 0))
+        if columns.is_load(name):
+            hotter = np.where(np.abs(after) > np.abs(before), after, before)
+        else:
+            hotter = np.minimum(before, after) if name in _HOTTER_WHEN_LOWER else np.maximum(before, after)
+        return Pieces(self.edges, np.where(np.isnan(self.values), hotter, self.values))
+
+    def on(self, grid: Times, name: str) -> Array:
+        """A value for each interval between these edges; NaN if any part of it is a gap.
+
+        A load gets its root mean square, which gives the same losses, with the sign of its mean.
+        A status gets its highest value, and anything else its mean.
+        """
+        edges, values = self.reaching(grid[0], grid[-1])
+        cuts = np.union1d(grid, edges[(grid[0] < edges) & (edges < grid[-1])])
+        parts, firsts = values[np.searchsorted(edges, cuts[:-1], "right") - 1], np.searchsorted(cuts, grid[:-1])
+        lowest, highest = np.minimum.reduceat(parts, firsts), np.maximum.reduceat(parts, firsts)
+        if name in columns.STATUSES:
+            return highest
+        shares = np.diff(cuts) / (grid[1] - grid[0])
+        with np.errstate(all="ignore"):  # a column that is not ours may hold infinities
+            mean = np.add.reduceat(parts * shares, firsts)
+        if columns.is_load(name):
+            mean = np.where(mean < 0, -1, 1) * np.sqrt(np.add.reduceat(parts**2 * shares, firsts))
+        most = np.maximum(np.abs(lowest), np.abs(highest))  # rounding must not carry a value out of its range
+        return np.where(lowest == highest, highest, np.clip(mean, -most if columns.is_load(name) else lowest, most))
