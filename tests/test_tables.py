@@ -17,7 +17,7 @@ import dtr_mpc as dtr
 from dtr_mpc.io import files
 from dtr_mpc.io.tables import ENDINGS, as_csv, write_table
 
-FORMULAS = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", " =1+1", "\t=1+1", '=HYPERLINK("x")']
+FORMULAS = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", " =1+1", '=HYPERLINK("x")']
 NAMED = pd.DataFrame({"=name": FORMULAS, "margin_k": -1.5}, index=pd.Index(FORMULAS, name="id"))
 
 
@@ -48,7 +48,7 @@ def test_a_formula_stays_text(path):
 
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_no_formula_appears_whichever_mark_a_spreadsheet_parts_cells_at(delimiter):
-    text = as_csv(pd.DataFrame({"a": 1, "b": ["x;=1+1", "x\t=1+1", "x\r=1+1", "x,=1+1"]}))
+    text = as_csv(pd.DataFrame({"a": 1, "b": ["x;=1+1", "x\t=1+1", "\t=1+1", "x\r=1+1", "x,=1+1"]}))
     cells = [cell for row in csv.reader(io.StringIO(text), delimiter=delimiter) for cell in row]
     assert len(cells) >= 5
     assert not [cell for cell in cells if cell.startswith("=")]

@@ -17,7 +17,8 @@ from dtr_mpc.io.files import check_destination, whole_or_nothing
 ENDINGS = (".csv", ".xlsx", ".parquet")
 
 _IN_FULL = ("rating_", "emergency_")
-_FORMULA = re.compile(r"\s*[=@]|\s*[+-](?![\d.]*\Z)|[\t\r]")
+# Also after a semicolon, tab or line break, where a spreadsheet that parts cells otherwise would start a new one.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\n]))(?= *(?:[=@]|[+-](?![\d.]*\Z)))")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_SHEET_ROWS = 1_048_575
 
@@ -69,8 +70,7 @@ def _csv_cell(cell: object, figures: str) -> str:
     if isinstance(cell, datetime):
         return cell.isoformat()
     text = "" if cell is None else str(cell)
-    # A spreadsheet that parts cells at semicolons or tabs would start a new one there.
-    return re.sub(r"([;\t\r\n])(?=\s*[=@+-])", r"\1'", f"'{text}" if _FORMULA.match(text) else text).replace("\r", "\n")
+    return _FORMULA_START.sub("'", text.replace("\r", "\n"))
 
 
 def _as_workbook(table: pd.DataFrame) -> bytes:

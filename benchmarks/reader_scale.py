@@ -1,0 +1,98 @@
+"""How reading grows with a file's size, and how soon a file past the limits is refused."""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import verdict
+
+import dtr_mpc as dtr
+from dtr_mpc.io.formats import MOST_BYTES
+from dtr_mpc.io.layout import MOST_ROWS
+from dtr_mpc.io.tables import write_table
+
+ROWS, WORKBOOK_ROWS = 35_040, 3_504  # a year at 15 min, and a tenth of that
+
+
+def synthetic(rows: int) -> pd.DataFrame:
+    noise = np.random.default_rng(0).random((rows, 2))
+    times = pd.date_range("2010-01-01", periods=rows, freq="15min", tz="Europe/Berlin", name="time")
+    return pd.DataFrame((noise * [50, 30]).round(3), times, ["load_mw", "ambient_c"])
+
+
+def write_untidy(table: pd.DataFrame, path: Path) -> None:
+    """Semicolons, decimal commas, local dotted dates, kilowatts and a bad value in every hundred."""
+    load_kw = (table.load_mw * 1000).mask(np.arange(len(table)) % 100 == 50)
+    untidy = pd.DataFrame({"Load (kW)": load_kw, "Temp": table.ambient_c}).rename_axis("Time (CET/CEST)")
+    untidy.to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M", na_rep="Bad")
+
+
+def cpu_s(work: Callable[[], object], repeats: int = 3) -> float:
+    """The least of several runs."""
+    spans = []
+    for _ in range(repeats):
+        began = time.process_time()
+        work()
+        spans.append(time.process_time() - began)
+    return min(spans)
+
+
+def peak_mb(work: Callable[[], object]) -> float:
+    """What Python and NumPy allocate. Arrow's own buffers are not counted."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def growth(path: Path, rows: int, write: Callable[[pd.DataFrame, Path], None]) -> dict[str, bool]:
+    read, seconds, megabytes = partial(dtr.read_series, path), [], []
+    for count in (rows, 10 * rows):
+        write(synthetic(count), path)
+        np.testing.assert_allclose(read().ambient_c, synthetic(count).ambient_c)
+        seconds.append(cpu_s(read))
+        megabytes.append(peak_mb(read))
+    return {
+        f"{path.name}: {10 * rows:,} rows take {large:.3g} {unit}, {large / small:.1f} times what a tenth takes; "
+        "at most 12": large <= 12 * small
+        for unit, (small, large) in (("s", seconds), ("MB", megabytes))
+    }
+
+
+def refusal(path: Path, usual_s: float) -> dict[str, bool]:
+    def refuse() -> None:
+        try:
+            dtr.read_series(path)
+        except dtr.InputError as error:
+            if "which is the limit" in str(error):
+                return
+        raise SystemExit(f"{path.name} was not refused for its size.")
+
+    ratio = cpu_s(refuse) / usual_s
+    return {f"{path.name} is refused in {ratio:.2g} of the time that ten years take to read; at most 0.5": ratio <= 0.5}
+
+
+def main(folder: Path) -> None:
+    targets = growth(folder / "clean.csv", ROWS, write_table) | growth(folder / "untidy.csv", ROWS, write_untidy)
+    targets |= growth(folder / "clean.xlsx", WORKBOOK_ROWS, write_table)
+    targets |= growth(folder / "clean.parquet", ROWS, write_table)
+
+    usual_s = cpu_s(partial(dtr.read_series, folder / "clean.csv"))
+    with (folder / "too-large.csv").open("wb") as file:
+        file.truncate(MOST_BYTES + 1)
+    (folder / "too-long.csv").write_text("time,load_mw,ambient_c\n" + "2026-01-01T00:00,1,2\n" * (MOST_ROWS + 1000))
+    pd.DataFrame({"ambient_c": np.zeros(MOST_ROWS + 1)}).to_parquet(folder / "too-long.parquet")
+    for name in ("too-large.csv", "too-long.csv", "too-long.parquet"):
+        targets |= refusal(folder / name, usual_s)
+    verdict(targets)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
