@@ -8,7 +8,8 @@ from dtr_mpc.errors import InputError
 if TYPE_CHECKING:
     from dtr_mpc.api.backtest import backtest
     from dtr_mpc.api.rate import Controller, rate
-    from dtr_mpc.api.results import Result, Schedule
+    from dtr_mpc.api.results import Result
+    from dtr_mpc.api.schedule import Schedule
     from dtr_mpc.api.simulate import simulate
     from dtr_mpc.io.series import read_series
     from dtr_mpc.io.transformer import Transformer
@@ -33,7 +34,7 @@ _HOMES = {
     "Calibration": "studies.calibrate",
     "Controller": "api.rate",
     "Result": "api.results",
-    "Schedule": "api.results",
+    "Schedule": "api.schedule",
     "Transformer": "io.transformer",
     "backtest": "api.backtest",
     "calibrate": "studies.calibrate",

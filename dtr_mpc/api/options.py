@@ -7,6 +7,7 @@ from numbers import Real
 from dtr_mpc.errors import InputError
 
 FORECAST_ERROR = 0.03
+PROVIDER = "DTR-MPC"
 
 _RANGES = {
     "initial_load_pu": (-5, 5, "It is in per unit: 1.0 is 100 %."),

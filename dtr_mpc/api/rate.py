@@ -2,21 +2,21 @@
 
 import pandas as pd
 
+from dtr_mpc.api import alarms
+from dtr_mpc.api.emergency import Durations, durations_min
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import FORECAST_ERROR, Options
-from dtr_mpc.api.results import Result, Schedule, energy_summary, rating_columns, summary_of, table_of
+from dtr_mpc.api.results import Result, table_of
+from dtr_mpc.api.schedule import LONGEST_PLAN as LONGEST_PLAN
+from dtr_mpc.api.schedule import Schedule, forecast_inputs, schedule_of
 from dtr_mpc.api.simulate import set_aside, what_happened
 from dtr_mpc.control import solvers
 from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.observer import Estimate
 from dtr_mpc.control.outlook import Outlook
 from dtr_mpc.errors import InputError
-from dtr_mpc.io.columns import FORECASTS, READINGS
 from dtr_mpc.thermal.dynamics import dynamics_of
 from dtr_mpc.thermal.simulator import Trace
-
-LONGEST_PLAN = pd.Timedelta(days=10, hours=1)  # the hour is for a clock change
-_WORRYING_FACTOR = 1.2
 
 
 def rate(
@@ -29,8 +29,12 @@ def rate(
     forecast_error: float = FORECAST_ERROR,
     ambient_margin_k: float = 0.0,
     solver: str = "fatrop",
+    emergency: Durations | None = None,
 ) -> Schedule:
-    """The most that the unit may carry in each interval of the forecast."""
+    """The most that the unit may carry in each interval of the forecast.
+
+    `emergency` adds the load that may be held for each of some durations, as `["15min", "lte=4h"]`.
+    """
     controller = Controller(
         transformer,
         initial_load_pu=initial_load_pu,
@@ -39,6 +43,7 @@ def rate(
         forecast_error=forecast_error,
         ambient_margin_k=ambient_margin_k,
         solver=solver,
+        emergency=emergency,
     )
     return controller.plan(forecast)
 
@@ -60,10 +65,12 @@ class Controller:
         forecast_error: float = FORECAST_ERROR,
         ambient_margin_k: float = 0.0,
         solver: str = "fatrop",
+        emergency: Durations | None = None,
     ) -> None:
         self._transformer = as_transformer(transformer)
         self._options = Options(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k, forecast_error)
         self._solvers = solvers.chain(solver)
+        self._durations = durations_min(emergency)
         self._horizon: RecedingHorizon | None = None
         self._time: pd.Timestamp | None = None
         self._step: pd.Timedelta | None = None
@@ -76,39 +83,11 @@ class Controller:
 
     def plan(self, forecast: SeriesLike) -> Schedule:
         """The schedule for a forecast that starts now. Planning does not move time on."""
-        inputs = Inputs(self._transformer, forecast, self._step)
-        if len(inputs.index) * inputs.step > LONGEST_PLAN:
-            raise InputError(
-                f"{inputs.source}: it covers {len(inputs.index) * inputs.step / pd.Timedelta(days=1):.4g} days, and a "
-                "plan takes ten at most. Cut it, or run a backtest over it."
-            )
-        inputs.ignore(READINGS, "a forecast has no measurements. To start from one, give the initial top oil")
-        inputs.ignore(FORECASTS, "a plan takes its forecast from the load and ambient columns")
+        inputs = forecast_inputs(self._transformer, forecast, self._step)
         outlook = hedged(inputs.outlook, self._options)
-        horizon = self._horizon_at(inputs, outlook, within_rating=True)
-        plan = horizon.plan(outlook)
+        horizon, now = self._horizon_at(inputs, outlook, within_rating=True)
         inputs.notes.warnings += self._doubts
-        if (factor := max(horizon.estimate.factors.values())) > _WORRYING_FACTOR:
-            inputs.notes.warnings.append(f"Measured rises are {factor:.2f} times the model's. Check the cooling.")
-
-        found = plan.found
-        if found.failed:
-            inputs.notes.warnings.append(
-                f"No usable answer came from {' or '.join(found.failed)}; {found.solver} gave it."
-            )
-        own = {
-            "status": plan.status,
-            "solver": found.solver,
-            "forecast_error": self._options.forecast_error,
-            "ambient_margin_k": self._options.ambient_margin_k,
-            **horizon.estimate.factors,
-            **energy_summary(inputs, plan.ratings_pu),
-            "marginal_value_of_life": None if found.life_value is None else float(found.life_value[0]),
-        }
-        return Schedule(
-            table_of(inputs, rating_columns(inputs, plan.ratings_pu, plan.limited_by), plan.trace),
-            summary_of(inputs, own, plan.trace, plan.budgets_h, plan.excesses),
-        )
+        return schedule_of(inputs, now, horizon.plan(outlook), horizon.estimate, self._options, self._durations)
 
     def observe(self, measurements: SeriesLike) -> Result:
         """Move time on through these intervals: their load, their ambient and any measured temperatures.
@@ -117,7 +96,7 @@ class Controller:
         """
         inputs = Inputs(self._transformer, measurements, self._step)
         load_pu, outlook = inputs.carried_load_pu(), inputs.outlook
-        horizon = self._horizon_at(inputs, outlook, within_rating=False)
+        horizon, _ = self._horizon_at(inputs, outlook, within_rating=False)
         ledger, readings, traces = horizon.ledger, inputs.readings_c(), []
         doubted: list[tuple[int, str]] = []
         for now in range(len(outlook)):
@@ -131,10 +110,16 @@ class Controller:
         self._time = inputs.index[-1] + inputs.step
         trace = Trace.joined(traces)
         summary = what_happened(inputs, {}, trace, outlook.demand_pu, ledger)
+        summary["alarms"] = [
+            *alarms.of_past(summary["excesses"]),
+            *alarms.of_state(self._time, horizon.estimate, horizon.ledger),
+        ]
         return Result(table_of(inputs, {"load_pu": load_pu}, trace), summary)
 
-    def _horizon_at(self, inputs: Inputs, outlook: Outlook, *, within_rating: bool) -> RecedingHorizon:
-        """The horizon, which is started if need be and must stand at the first time of `inputs`."""
+    def _horizon_at(
+        self, inputs: Inputs, outlook: Outlook, *, within_rating: bool
+    ) -> tuple[RecedingHorizon, pd.Timestamp]:
+        """The horizon and the first time of `inputs`, at which it must stand. It is started if need be."""
         first = inputs.index[0]
         if self._horizon is None or self._time is None:
             unit = self._transformer.unit
@@ -147,4 +132,4 @@ class Controller:
                 "Start there, in the same time zone; to move on, observe the intervals between."
             )
         self._time, self._step = first, inputs.step
-        return self._horizon
+        return self._horizon, first

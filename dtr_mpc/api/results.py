@@ -52,16 +52,6 @@ class Result:
             draft.write_text(page(self._view, self.table, self.summary), encoding="utf-8")
 
 
-@dataclass(frozen=True, eq=False)
-class Schedule(Result):
-    """Ratings for the intervals of a forecast."""
-
-    @property
-    def status(self) -> str:
-        """`optimal`, `fallback` (safe, but found without a solver) or `limits_exceeded`."""
-        return str(self.summary["status"])
-
-
 def rating_columns(inputs: Inputs, rating_pu: Array, limited_by: NDArray[np.str_]) -> dict[str, ArrayLike]:
     """The ratings, and the load that flows under them."""
     rating_mva = rating_pu * inputs.transformer.rated_mva * inputs.column("voltage_pu", 1.0)

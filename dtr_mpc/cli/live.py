@@ -1,5 +1,64 @@
 """The commands of daily operation."""
 
-from typer import Typer
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from dtr_mpc.cli.delivery import Delivery
+from dtr_mpc.cli.groups import command
+from dtr_mpc.cli.options import Planning, SeriesFile, Start, Unit
+from dtr_mpc.cli.rating import Issuing
+from dtr_mpc.cli.reading import Reading
 
 app = Typer()
+
+
+@command(app)
+def step(
+    unit: Unit,
+    series: SeriesFile,
+    store: Annotated[
+        Path, Option(metavar="UNIT.db", help="The unit's store. The first call creates it.", show_default=False)
+    ],
+    planning: Planning,
+    start: Start,
+    issuing: Issuing,
+    reading: Reading,
+    delivery: Delivery,
+    measurements: Annotated[
+        str | None, Option(metavar="FILE", help="Load, ambient and temperatures up to now. Gaps are bridged.")
+    ] = None,
+) -> None:
+    """One live cycle: book the measurements, and plan from the forecast's first time."""
+    from dtr_mpc.api.step import step
+
+    delivery.check(unit.transformer, series, store, *filter(None, [measurements]), *reading.files, also=[".json"])
+    transformer, forecast = unit.load(), reading.read(series)
+    schedule = step(
+        transformer,
+        forecast,
+        store=store,
+        measurements=reading.read(measurements, keep_gaps=True) if measurements else None,
+        emergency=issuing.durations(forecast, delivery),
+        **vars(start),
+        **vars(planning),
+    )
+    issuing.send(schedule, delivery)
+
+
+@command(app)
+def history(
+    store: Annotated[Path, Argument(metavar="UNIT.db", help="The store that step writes.", show_default=False)],
+    delivery: Delivery,
+    since: Annotated[str | None, Option(metavar="TIME", help="From this time: 2026-01-15, 2026-01-15T18:00.")] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="Up to this time.")] = None,
+    plan: Annotated[
+        int | None, Option(metavar="NUMBER", help="Show this plan instead, with all that it was made from.")
+    ] = None,
+) -> None:
+    """What was measured, the rating then in force, and the life spent and left."""
+    from dtr_mpc.api.history import history
+
+    delivery.check(store)
+    delivery.send(history(store, since=since, until=until, plan=plan))

@@ -1,23 +1,73 @@
-"""The command that gives a schedule."""
+"""The command that gives a schedule, and the options that go with any schedule."""
 
-from typer import Exit, Typer
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option, Typer
 
 import dtr_mpc as dtr
+from dtr_mpc.api.options import PROVIDER
 from dtr_mpc.cli.delivery import Delivery
 from dtr_mpc.cli.groups import command
 from dtr_mpc.cli.options import LIMITS_NOT_MET, Planning, SeriesFile, Start, Unit
 from dtr_mpc.cli.reading import Reading
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 app = Typer()
+
+_PANEL = "Emergency ratings and TROLIE (-o FILE.json)"
+_PROPOSED = ["ste=15min", "lte=4h"]
+
+
+@dataclass(frozen=True)
+class Issuing:
+    emergency: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[NAME=]DURATION",
+            help="Add the load that may be held this long: 15min, lte=4h. May be repeated.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None
+    provider: Annotated[
+        str, Option(metavar="NAME", help="Who sends the proposal: 3 to 10 capitals.", rich_help_panel=_PANEL)
+    ] = PROVIDER
+    resource_id: Annotated[
+        str | None,
+        Option(metavar="ID", help="What the receiver calls the unit. By default, its name.", rich_help_panel=_PANEL),
+    ] = None
+
+    def durations(self, forecast: "pd.DataFrame", delivery: Delivery) -> list[str] | None:
+        """A proposal needs some. One that could not be written is refused here, before any work."""
+        from dtr_mpc.api.emergency import durations_min
+        from dtr_mpc.io import trolie
+
+        trolie.Sender(self.provider, self.resource_id)
+        if not any(path.suffix.lower() == ".json" for path in delivery.outputs or []):
+            return self.emergency
+        trolie.check(forecast, durations_min(self.emergency or _PROPOSED))
+        return self.emergency or _PROPOSED
+
+    def send(self, schedule: "dtr.Schedule", delivery: Delivery) -> None:
+        delivery.send(schedule.proposed_by(self.provider, self.resource_id))
+        if schedule.status == "limits_exceeded":
+            raise Exit(LIMITS_NOT_MET)
 
 
 @command(app)
 def rate(
-    unit: Unit, series: SeriesFile, planning: Planning, start: Start, reading: Reading, delivery: Delivery
+    unit: Unit,
+    series: SeriesFile,
+    planning: Planning,
+    start: Start,
+    issuing: Issuing,
+    reading: Reading,
+    delivery: Delivery,
 ) -> None:
     """The most that the unit may carry in each interval of a forecast."""
-    delivery.check(unit.transformer, series, *reading.files)
-    schedule = dtr.rate(unit.load(), reading.read(series), **vars(start), **vars(planning))
-    delivery.send(schedule)
-    if schedule.status == "limits_exceeded":
-        raise Exit(LIMITS_NOT_MET)
+    delivery.check(unit.transformer, series, *reading.files, also=[".json"])
+    transformer, forecast = unit.load(), reading.read(series)
+    emergency = issuing.durations(forecast, delivery)
+    issuing.send(dtr.rate(transformer, forecast, emergency=emergency, **vars(start), **vars(planning)), delivery)

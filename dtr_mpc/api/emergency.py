@@ -1,0 +1,95 @@
+"""Emergency durations, the limits that go with each, and their columns in a schedule."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dtr_mpc.api.inputs import Inputs
+from dtr_mpc.api.results import rating_columns
+from dtr_mpc.control.emergency import Emergencies
+from dtr_mpc.control.planner import Plan
+from dtr_mpc.errors import InputError
+from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.thermal.unit import Unit
+
+Durations: TypeAlias = str | Sequence[str] | Mapping[str, str | timedelta]
+"""As `"15min,lte=4h"`, `["15min", "lte=4h"]` or `{"lte": "4h"}`."""
+
+_SHORT_TIME_MIN, _LONGEST_MIN, _MOST_DURATIONS = 30, 1440, 10
+_MINUTES = {"min": 1, "m": 1, "h": 60, "d": 1440}
+_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(min|m|h|d)")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9.-]{0,19}")
+
+
+def durations_min(emergency: Durations | None) -> dict[str, int]:
+    """The minutes of each duration by its name, shortest first."""
+    named: dict[str, int] = {}
+    for name, duration in _pairs(emergency or ()):
+        minutes = _minutes(duration)
+        if not _NAME.fullmatch(name):
+            raise InputError(f"{name!r} cannot name an emergency duration. Use up to 20 letters, digits and hyphens.")
+        if name in named:
+            raise InputError(f"The emergency duration {name} is given twice. Keep one.")
+        named[name] = minutes
+    if len(named) > _MOST_DURATIONS:
+        raise InputError(f"There are {len(named)} emergency durations. Give {_MOST_DURATIONS} at most.")
+    return dict(sorted(named.items(), key=lambda pair: pair[1]))
+
+
+def emergency_columns(inputs: Inputs, plan: Plan, durations: Mapping[str, int]) -> dict[str, ArrayLike]:
+    """Each duration's rating. None is under that of a longer one, or under the normal rating."""
+    emergencies, columns = Emergencies(plan), dict[str, ArrayLike]()
+    floor_pu, floored_by = plan.ratings_pu, np.full(len(plan.ratings_pu), "normal_rating")
+    for name, minutes in reversed(list(durations.items())):
+        limited = _limited(inputs.transformer, minutes)
+        rating_pu, limited_by = emergencies.rating(minutes, limited)
+        if limited.bubbles_first:
+            limited_by[limited_by == "hot_spot"] = "bubbling"
+        floor_pu, floored_by = np.maximum(rating_pu, floor_pu), np.where(rating_pu < floor_pu, floored_by, limited_by)
+        own = {"pu": floor_pu, "mva": rating_columns(inputs, floor_pu, floored_by)["rating_mva"]}
+        columns = {
+            f"emergency_{name}_{key}": each for key, each in (own | {"limited_by": floored_by}).items()
+        } | columns
+        if (raised := floored_by == "normal_rating").any():
+            inputs.notes.warnings.append(
+                f"In {raised.sum()} of the intervals the normal rating cannot be held for {minutes} min within the "
+                f"emergency limits. There emergency_{name} repeats it, and it holds for that interval only."
+            )
+    return columns
+
+
+def _limited(transformer: Transformer, minutes: int) -> Unit:
+    """The unit under the emergency preset of its own standard. A current limit of the user's still holds."""
+    own = transformer.limits
+    standard = "ieee-" if own.loading.startswith("ieee-") else ""
+    loading = f"{standard}{'short' if minutes <= _SHORT_TIME_MIN else 'long'}-emergency"
+    lifted = dict.fromkeys(f"limits.{key}" for key in ("hot_spot_c", "top_oil_c", "current_pu", "min_rating_pu"))
+    unit = transformer.replace(lifted | {"limits.loading": loading}).unit
+    if "limits.current_pu" in transformer.assumed or own.current_pu >= unit.limits.current_pu:
+        return unit
+    return replace(unit, limits=unit.limits.model_copy(update={"current_pu": own.current_pu}))
+
+
+def _pairs(emergency: Durations) -> list[tuple[str, object]]:
+    if isinstance(emergency, Mapping):
+        return [(str(name), duration) for name, duration in emergency.items()]
+    texts = emergency if isinstance(emergency, list | tuple) else [emergency]
+    parts = [part.replace(" ", "").partition("=") for text in texts for part in str(text).split(",")]
+    return [(name, duration if equals else name) for name, equals, duration in parts]
+
+
+def _minutes(duration: object) -> int:
+    minutes = duration / timedelta(minutes=1) if isinstance(duration, timedelta) else 0.0
+    if isinstance(duration, str) and (match := _DURATION.fullmatch(duration.strip().lower())):
+        minutes = round(float(match[1]) * _MINUTES[match[2]], 6)
+    if minutes % 1 or not 1 <= minutes <= _LONGEST_MIN:
+        raise InputError(
+            f"The emergency duration {duration!r} is not whole minutes, from 1 min to 24 h. "
+            "Give it with a unit, and a name if you like: 15min, lte=4h."
+        )
+    return int(minutes)

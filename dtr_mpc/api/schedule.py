@@ -1,0 +1,91 @@
+"""A plan as the user gets it: with its emergency ratings, its alarms and its summary."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from dtr_mpc.api import alarms
+from dtr_mpc.api.emergency import emergency_columns
+from dtr_mpc.api.inputs import Inputs, SeriesLike
+from dtr_mpc.api.options import PROVIDER, Options
+from dtr_mpc.api.results import ENDINGS, Result, energy_summary, rating_columns, summary_of, table_of
+from dtr_mpc.control.observer import Estimate
+from dtr_mpc.control.planner import Plan
+from dtr_mpc.errors import InputError
+from dtr_mpc.io import trolie
+from dtr_mpc.io.columns import FORECASTS, READINGS
+from dtr_mpc.io.files import Source, check_destination, whole_or_nothing
+from dtr_mpc.io.transformer import Transformer
+
+LONGEST_PLAN = pd.Timedelta(days=10, hours=1)  # the hour is for a clock change
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Result):
+    """Ratings for the intervals of a forecast."""
+
+    _sender: trolie.Sender = field(default=trolie.Sender(PROVIDER), repr=False, kw_only=True)
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `fallback` (safe, but found without a solver) or `limits_exceeded`."""
+        return str(self.summary["status"])
+
+    def proposed_by(self, provider: str, resource_id: str | None = None) -> Self:
+        """A copy whose TROLIE proposal bears these names. The unit's own name is the default id."""
+        return replace(self, _sender=trolie.Sender(provider, resource_id))
+
+    def save(self, path: Source) -> None:
+        """Write the table, the report or a TROLIE forecast proposal (.json), whole or not at all."""
+        path = Path(path)
+        check_destination(path, [*ENDINGS, ".json"])
+        if path.suffix.lower() != ".json":
+            super().save(path)
+            return
+        text = json.dumps(trolie.proposal(self.table, self.summary, self._sender), indent=1, allow_nan=False)
+        with whole_or_nothing(path) as draft:
+            draft.write_text(text + "\n", encoding="utf-8")
+
+
+def forecast_inputs(transformer: Transformer, forecast: SeriesLike, usual_step: pd.Timedelta | None) -> Inputs:
+    """A series that one plan can take."""
+    inputs = Inputs(transformer, forecast, usual_step)
+    if len(inputs.index) * inputs.step > LONGEST_PLAN:
+        raise InputError(
+            f"{inputs.source}: it covers {len(inputs.index) * inputs.step / pd.Timedelta(days=1):.4g} days, and a "
+            "plan takes ten at most. Cut it, or run a backtest over it."
+        )
+    inputs.ignore(READINGS, "a forecast has no measurements. To start from one, give the initial top oil")
+    inputs.ignore(FORECASTS, "a plan takes its forecast from the load and ambient columns")
+    return inputs
+
+
+def schedule_of(
+    inputs: Inputs, now: pd.Timestamp, plan: Plan, estimate: Estimate, options: Options, durations: Mapping[str, int]
+) -> Schedule:
+    found, loading = plan.found, rating_columns(inputs, plan.ratings_pu, plan.limited_by)
+    if found.failed:
+        inputs.notes.warnings.append(f"No usable answer came from {' or '.join(found.failed)}; {found.solver} gave it.")
+    if durations:
+        loading |= emergency_columns(inputs, plan, durations)
+    own = {
+        "status": plan.status,
+        "solver": found.solver,
+        "forecast_error": options.forecast_error,
+        "ambient_margin_k": options.ambient_margin_k,
+        "emergency_min": dict(durations),
+        **estimate.factors,
+        **energy_summary(inputs, plan.ratings_pu),
+        "marginal_value_of_life": None if found.life_value is None else float(found.life_value[0]),
+        "rated_current_a": inputs.transformer.rated_current_a,
+    }
+    summary = summary_of(inputs, own, plan.trace, plan.budgets_h, plan.excesses)
+    summary["alarms"] = [
+        *alarms.of_state(now, estimate, plan.case.ledger),
+        *alarms.of_plan(inputs, plan, summary["excesses"]),
+    ]
+    return Schedule(table_of(inputs, loading, plan.trace), summary)

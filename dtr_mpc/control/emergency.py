@@ -1,0 +1,132 @@
+"""The load that may be held for a while from the start of each interval of a plan."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtr_mpc.control.bounds import RESOLUTION_PU, round_down
+from dtr_mpc.control.planner import Plan
+from dtr_mpc.thermal.conditions import Conditions, changed
+from dtr_mpc.thermal.simulator import Simulator, simulator_of
+from dtr_mpc.thermal.symbolic import Array
+from dtr_mpc.thermal.unit import Unit
+
+_CELL_MIN = 5
+_FOLLOWED = 4  # fast time constants, after which a return to the ratings is as good as never having left them
+
+
+@dataclass(frozen=True)
+class Emergencies:
+    """The emergencies that may begin during one plan."""
+
+    plan: Plan
+
+    def rating(self, minutes: float, limited: Unit) -> tuple[Array, NDArray[np.str_]]:
+        """The most that keeps the temperature and current limits of `limited` for that long, and which one ends it.
+
+        It holds from the planned state, and from the hotter ones that a load under the ratings can lead to.
+        """
+        hold, starts = _Hold(self.plan, minutes, limited.temperature_limits_c), self._starts
+        cap_pu, count = float(round_down(np.array(limited.limits.current_pu))), starts.shape[1]
+        rating_pu, binding = hold.most_pu(starts[0], np.arange(count), cap_pu), starts[0].copy()
+
+        # For most units no other start is worse, so each is only tried, and just those that fail are searched.
+        others, first = np.concatenate(starts[1:]), np.tile(np.arange(count), len(starts) - 1)
+        worse = np.flatnonzero((hold.over_k(others, first, rating_pu[first]) > 0).any(axis=0) & (rating_pu[first] > 0))
+        if worse.size:
+            lower_pu = hold.most_pu(others[worse], first[worse], cap_pu)
+            np.minimum.at(rating_pu, first[worse], lower_pu)
+            lowest = worse[lower_pu == rating_pu[first[worse]]]
+            binding[first[lowest]] = others[lowest]
+
+        limited_by = np.full(count, "current", dtype="U16")
+        if (by_heat := rating_pu < cap_pu).any():
+            nearest = hold.over_k(binding, np.arange(count), rating_pu + RESOLUTION_PU).argmax(axis=0)
+            limited_by[by_heat] = np.array(list(hold.limits_c))[nearest[by_heat]]
+        off = self.plan.case.outlook.conditions["energised"] == 0
+        return np.where(off, 0.0, rating_pu), np.where(off, "switched_off", limited_by)
+
+    @cached_property
+    def _starts(self) -> Array:
+        """States at the start of each interval, one layer a load path. The first layer is the planned one.
+
+        Less load is not always cooler. So the other paths rest, or keep the fans just from starting, and return
+        to the ratings at various times before the emergency.
+        """
+        case = self.plan.case
+        cells = math.ceil(case.outlook.step_min / _CELL_MIN)
+        cell = simulator_of(case.unit, case.outlook.step_min / cells)
+        ratings_pu, records = np.repeat(self.plan.ratings_pu, cells), np.repeat(case.outlook.conditions, cells)
+        followed = math.ceil(_FOLLOWED * cell.dynamics.time_constants_min.min() / cell.step_min)
+        stride = math.ceil(_CELL_MIN / cell.step_min)
+
+        layers = [np.vstack([case.state, self.plan.trace.states[:-1]])]
+        for ends in _lesser_paths(cell, case.state, ratings_pu, records):
+            for back in range(followed + 1):
+                states = np.vstack([case.state, ends[:-1]])
+                if back % stride == 0:
+                    layers.append(states[::cells])
+                ends = cell.branch(states, ratings_pu, records).states
+        return np.array(layers)
+
+
+@dataclass(frozen=True)
+class _Hold:
+    """A steady load for some minutes, tried from many states at once. Each begins at its `first` interval."""
+
+    plan: Plan
+    minutes: float
+    limits_c: dict[str, float]
+
+    def over_k(self, states: Array, first: NDArray[np.int_], load_pu: Array) -> Array:
+        """How far each limit is passed, one row a limit. Past the forecast's end, its last conditions hold."""
+        case = self.plan.case
+        records = changed(case.outlook.conditions, energised=1)
+        whole, rest_s = divmod(round(self.minutes * 60), round(case.outlook.step_min * 60))
+        parts = [case.simulator] * whole + ([simulator_of(case.unit, rest_s / 60)] if rest_s else [])
+        over_k = np.full((len(self.limits_c), len(first)), -np.inf)
+        for later, simulator in enumerate(parts):
+            trace = simulator.branch(states, load_pu, records[np.minimum(first + later, len(records) - 1)])
+            states = trace.states
+            for row, (name, limit_c) in zip(over_k, self.limits_c.items(), strict=True):
+                np.maximum(row, np.nan_to_num(trace.peak_c[name] - limit_c, nan=np.inf), out=row)
+        return over_k
+
+    def most_pu(self, states: Array, first: NDArray[np.int_], cap_pu: float) -> Array:
+        """By bisection, one binary digit of the rating at a time."""
+        held_pu = np.zeros(len(first))
+        for digit in reversed(range(round(cap_pu / RESOLUTION_PU).bit_length())):
+            trial_pu = np.minimum(held_pu + RESOLUTION_PU * 2**digit, cap_pu)
+            held_pu = np.where((self.over_k(states, first, trial_pu) <= 0).all(axis=0), trial_pu, held_pu)
+        return round_down(held_pu)
+
+
+def _lesser_paths(cell: Simulator, state: Array, ratings_pu: Array, records: Conditions) -> Iterator[Array]:
+    """The state at the end of each cell: at rest, and just short of each thermostat."""
+    yield cell.run(state, 0 * ratings_pu, records).states
+    for number, stage in enumerate(cell.dynamics.unit.stages):
+        if stage.thermostat:
+            yield np.array(list(_short_of_fans(cell, number, state, ratings_pu, records)))
+
+
+def _short_of_fans(
+    cell: Simulator, stage: int, state: Array, ratings_pu: Array, records: Conditions
+) -> Iterator[Array]:
+    """Rest until the fans above `stage` stop, then turn the rating on and off so that they just fail to start."""
+    stages = cell.dynamics.unit.stages
+    thermostat = stages[stage].thermostat
+    assert thermostat
+    stopped = changed(records, cooling_out=np.maximum(records["cooling_out"], len(stages) - 1 - stage))
+    for at, rating_pu in enumerate(ratings_pu):
+        tried = cell.branch(
+            np.tile(state, (3, 1)), np.array([0, 0, rating_pu]), np.r_[records[[at]], stopped[[at, at]]]
+        )
+        (state, off, on), (_, off_c, on_c) = tried.states, tried.end_c[thermostat.sensor]
+        if state[-1] <= stage:
+            duty = np.clip((thermostat.on_c - off_c) / max(on_c - off_c, 1e-9), 0, 1)
+            state = np.append((off + duty * (on - off))[:-1], stage)
+        yield state

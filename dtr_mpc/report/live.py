@@ -1,0 +1,80 @@
+"""The words and charts of a store's history, and of one plan on record."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from dtr_mpc.report import intervals
+from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View, few, plain
+
+
+def _history_title(summary: Summary) -> str:
+    span = " from {start} to {end}" if summary["intervals"] else ""
+    return ("{transformer} ({model}): {intervals} intervals on record" + span).format_map(summary)
+
+
+def _history_facts(summary: Summary) -> Iterator[Fact]:
+    if summary["intervals"]:
+        yield "Load", "up to {load_max_pu:.3f} pu, under {plans} plans; {bridged_h:g} h bridged".format_map(summary)
+        peaks = {key.removesuffix("_max_c"): value for key, value in summary.items() if key.endswith("_max_c")}
+        yield "Peaks", ", ".join(f"{name.replace('_', ' ')} {value:.1f} °C" for name, value in peaks.items())
+        worst = max(summary["days"], key=lambda day: day["ageing_h"])
+        most = "{ageing_h:.2f} h of {budget_h:.2f} h on {date}".format_map(worst)
+        yield "Ageing", f"{summary['ageing_h']:.2f} h in all; at most {most}"
+    life = "{life_used_h:.1f} h used, {remaining_life_h:.0f} h left"
+    if summary["remaining_life_years"] is not None:
+        life += ": {remaining_life_years:.4g} years at the rate of the last {recent_days:.3g} days"
+    yield "Life", life.format_map(summary)
+    # The latest come first, as a long history has more than are shown.
+    excess = "{limit} by {amount:.2f} {unit}, from {start} to {end}"
+    yield from few("Exceeded", [excess.format_map(each) for each in reversed(summary["excesses"])])
+    yield from few("Alarm", [_spell(spell) for spell in reversed(summary["alarms"])])
+
+
+def _spell(spell: Summary) -> str:
+    plans = "plan {first_plan}" if spell["first_plan"] == spell["last_plan"] else "plans {first_plan} to {last_plan}"
+    return ("{time}, " + plans + ": {message}").format_map(spell)
+
+
+def _history_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    if len(table):
+        yield from intervals.charts(table, summary)
+        yield Chart("Where each interval's figures came from", "", [Mark("spans", "", table.index, table["source"])])
+
+
+def _plan_title(summary: Summary) -> str:
+    return f"Plan {summary['plan']} of {intervals.title(summary)}"
+
+
+def _plan_facts(summary: Summary) -> Iterator[Fact]:
+    yield "Status", "{status}, by {solver}".format_map(summary)
+    yield "State", _listed(summary["state"] | {key: summary[key] for key in ("oil_factor", "gradient_factor")})
+    budget = "{budget_left_h:.2f} h left that day, after {spent_h:.2f} h spent and {carried_h:.2f} h carried over"
+    yield "Budget", budget.format_map(summary)
+    yield "Limits", _listed(summary["limits"])
+    yield "Options", _listed(summary["options"])
+    yield "Figures", _listed(summary["figures"])
+    yield from few("Alarm", [alarm["message"] for alarm in summary["alarms"]])
+
+
+def _listed(values: Mapping[str, Any], prefix: str = "") -> str:
+    """As `--set` would take them."""
+    return ", ".join(
+        _listed(value, f"{prefix}{key}.") if isinstance(value, Mapping) else f"{prefix}{key}={plain(value)}"
+        for key, value in values.items()
+        if value not in (None, {})
+    )
+
+
+def _plan_charts(table: pd.DataFrame, _: Summary) -> Iterator[Chart]:
+    loads = [name for name in table.columns if name.endswith("_pu") and name != "voltage_pu"]
+    loads.sort(key=lambda name: name != "rating_pu")
+    marks = [Mark("steps", name.removesuffix("_pu").replace("_", " "), table.index, table[name]) for name in loads]
+    yield Chart("Ratings, and the load that was forecast", "pu", marks)
+    yield Chart("The ambient that was forecast", "°C", [Mark("steps", "ambient", table.index, table["ambient_c"])])
+    yield Chart("What limits each interval", "", [Mark("spans", "", table.index, table["limited_by"])])
+
+
+HISTORY = View(_history_title, _history_facts, _history_charts)
+PLAN = View(_plan_title, _plan_facts, _plan_charts)
