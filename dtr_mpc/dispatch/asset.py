@@ -1,0 +1,159 @@
+"""One transformer in a dispatch: what it must keep to, and what a flow does to it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.inputs import Inputs, TransformerLike, as_transformer, hedged, settled_load_pu, start
+from dtr_mpc.api.options import Options
+from dtr_mpc.api.results import summary_of, table_of
+from dtr_mpc.control import audit
+from dtr_mpc.control.bounds import Bounds, budget_for, fit_end_c, temperature_bounds
+from dtr_mpc.control.case import Case
+from dtr_mpc.control.outlook import Outlook
+from dtr_mpc.control.planner import plan
+from dtr_mpc.control.solvers import chain
+from dtr_mpc.errors import InputError
+from dtr_mpc.thermal.simulator import Trace
+from dtr_mpc.thermal.symbolic import Array
+
+BACK_OFF_K = 0.01
+BACK_OFF = 0.001
+"""Solvers aim this far inside the temperature limits and the budget, so that the replay need forgive nothing."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The keywords that every kind of dispatch takes for a transformer."""
+
+    initial_load_pu: float | None = None
+    initial_top_oil_c: float | None = None
+    spent_h: float | None = None
+    ambient_margin_k: float = 0.0
+    ageing_price: float = 0.0
+    ageing_budget: bool = True
+    power_factor: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, low, high in (("ageing_price", 0, 1e12), ("power_factor", 0.1, 1)):
+            value = getattr(self, name)
+            if not low <= (float(value) if isinstance(value, Real) else math.nan) <= high:
+                raise InputError(f"{name} is {value!r}, but must be from {low:g} to {high:g}. Check the figure.")
+        if not isinstance(self.ageing_budget, bool | np.bool_):
+            raise InputError(
+                f"ageing_budget is {self.ageing_budget!r}, but must be True or False. "
+                "Its size is the transformer's limits.ageing_h_per_day."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    """A flow is known to the dispatch that chooses it, so no other load path is guarded against."""
+
+    name: str
+    inputs: Inputs
+    case: Case
+    terms: Terms
+    rated_mva: float
+
+    @classmethod
+    def of(cls, name: str | None, transformer: TransformerLike, ambient_c: "pd.Series[float]", terms: Terms) -> Self:
+        """The unit at the start that `rate` would give it."""
+        transformer = as_transformer(transformer)
+        options = Options(terms.initial_load_pu, terms.initial_top_oil_c, terms.spent_h, terms.ambient_margin_k)
+        weather = checked_ambient(ambient_c).to_frame("ambient_c")
+        weather.attrs = {"source": "ambient_c"}
+        inputs = Inputs(transformer, weather)
+        unit, outlook = transformer.unit, hedged(inputs.outlook, options)
+        load_pu = settled_load_pu(unit, outlook, options, inputs.notes, within_rating=True)
+        case = Case(unit, *start(unit, load_pu, outlook, options, inputs.notes), outlook, foreseen=True)
+        return cls(name or transformer.name, inputs, case, terms, transformer.rated_mva)
+
+    def __len__(self) -> int:
+        return len(self.case.outlook)
+
+    def __deepcopy__(self, _: Any) -> Self:
+        """Nothing here changes, so the clones of a model may share it."""
+        return self
+
+    @property
+    def base(self) -> float:
+        """The flow of one per unit."""
+        return self.rated_mva * self.terms.power_factor
+
+    @property
+    def counts_life(self) -> bool:
+        return self.terms.ageing_budget or self.terms.ageing_price > 0
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """Those of `rate`. Under a minimum rating or after a hot start, only a plan can tell how they are eased."""
+        case = self.case
+        if case.unit.limits.min_rating_pu > 0 or self._stays_hot():
+            bounds = plan(case, chain("fatrop")).found.bounds
+        else:
+            idle = case.replay(np.zeros(len(self)))
+            bounds = temperature_bounds(case, idle)
+            bounds = replace(bounds, end_c=fit_end_c(case, idle), budget=budget_for(case, bounds, idle))
+        return bounds if self.terms.ageing_budget else replace(bounds, budget=None)
+
+    def _stays_hot(self) -> bool:
+        case, oil = self.case, self.case.simulator.dynamics.oil
+        held = np.full(len(self), case.final.rating_pu[0]), np.repeat(case.outlook.conditions[-1:], len(self))
+        end_c = case.simulator.run(case.state, *held).end_c[oil][-1]
+        return bool(end_c > case.final.settled_c[oil][0] + audit.TOLERANCE_K)
+
+    def replay(self, flow_pu: Array) -> Trace:
+        return self.case.replay(np.abs(flow_pu))
+
+    def keeps(self, trace: Trace) -> bool:
+        return self.bounds.kept_by(trace, self.case.outlook.calendar)
+
+    def during(self, part: slice) -> Self:
+        """The unit over its first intervals only."""
+        return replace(
+            self, case=Case(self.case.unit, self.case.state, self.case.ledger, self.case.outlook[part], foreseen=True)
+        )
+
+    def after(self, flow_pu: Array, ahead: Outlook) -> Self:
+        """The unit over the intervals that follow, in the state and with the ledger that these flows leave."""
+        case, trace = self.case, self.replay(flow_pu)
+        ledger = case.ledger.through(case.outlook.calendar, trace.ageing_h)[-1].at(ahead.calendar)
+        return replace(self, case=Case(case.unit, trace.states[-1], ledger, ahead, foreseen=True))
+
+    def account(self, flow_pu: Array, life_values: Array | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The table and the summary of a replay. `life_values` are those of each day's budget."""
+        case, trace, calendar = self.case, self.replay(flow_pu), self.case.outlook.calendar
+        budgets_h = audit.daily_budgets_h(case.ledger, calendar, trace.ageing_h) * calendar.covered
+        load_pu = np.maximum(np.abs(flow_pu) - 1e-6, 0)  # less what a solver may overstep a bound by
+        excesses = audit.audit(case.unit, trace, load_pu, calendar, budgets_h)
+        excesses = [each for each in excesses if self.terms.ageing_budget or each.limit != "ageing"]
+        values: list[float | None] = [None] * len(budgets_h)
+        if life_values is not None:
+            values = [value + self.terms.ageing_price for value in life_values.tolist()]
+        own = {
+            "load_max_pu": float(np.abs(flow_pu).max()),
+            "ageing_cost": self.terms.ageing_price * float(trace.ageing_h.sum()),
+            "marginal_value_of_life": values[0],
+        }
+        summary = summary_of(self.inputs, own, trace, budgets_h, excesses)
+        summary["rated_mva"] = self.rated_mva
+        for day, value in zip(summary["days"], values, strict=True):
+            day["marginal_value_of_life"] = value
+        return table_of(self.inputs, {"flow_mva": flow_pu * self.rated_mva, "load_pu": flow_pu}, trace), summary
+
+
+def checked_ambient(ambient_c: Any) -> "pd.Series[float]":
+    if not isinstance(ambient_c, pd.Series) or not isinstance(ambient_c.index, pd.DatetimeIndex):
+        raise InputError(
+            "ambient_c must be a pandas Series indexed by time, which gives the step and the days. "
+            'Write pd.Series(values, pd.date_range("2026-01-15", periods=24, freq="1h")).'
+        )
+    if not ambient_c.index.is_monotonic_increasing:  # sorting it would part it from the flows
+        raise InputError("The times of ambient_c are out of order, or one is missing. Sort it, and the flows with it.")
+    return ambient_c

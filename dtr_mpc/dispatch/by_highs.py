@@ -1,0 +1,114 @@
+"""A linear, quadratic or mixed-integer Pyomo model, solved by HiGHS with cuts."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.repn import generate_standard_repn
+
+from dtr_mpc.dispatch.cuts import Solved, converge
+from dtr_mpc.dispatch.extension import Group, Part, integers_of
+from dtr_mpc.dispatch.failure import DispatchError, Infeasible, Unbounded
+from dtr_mpc.dispatch.rows import Columns, Rows
+from dtr_mpc.dispatch.squares import Squares
+from dtr_mpc.errors import InputError
+from dtr_mpc.thermal.symbolic import Array
+
+
+def solve(model: Any, parts: list[Part], objective: Any) -> tuple[Solved, dict[Any, float]]:
+    """Load the solution into the model, and give it with the duals."""
+    groups: dict[Columns | Squares, Group] = {part.columns: part for part in parts}
+    squares = _make_linear(objective, groups)
+    program = _Program(model, groups)
+    flows_pu, rounds = converge(program, [part.columns for part in parts], squares)
+    program.solution.load_vars()
+    if integers := integers_of(model):
+        with _held(integers):
+            program = _Program(model, {})
+            program.solve()
+    duals = program.solution.get_duals()
+    return Solved(flows_pu, [part.life_values(duals) for part in parts], rounds), duals
+
+
+def _make_linear(objective: Any, groups: dict[Columns | Squares, Group]) -> Squares | None:
+    """Put squares in place of the objective's quadratic terms, if it has any, and add them to the groups."""
+    terms, sense = generate_standard_repn(objective.expr), int(objective.sense)
+    if terms.nonlinear_expr is not None:
+        raise _nonlinear("The objective")
+    if not terms.quadratic_vars:
+        return None
+    factors = [variable for pair in terms.quadratic_vars for variable in pair]
+    variables = list({id(variable): variable for variable in factors}.values())
+    number = {id(variable): position for position, variable in enumerate(variables)}
+    pairs = np.reshape([number[id(variable)] for variable in factors], (-1, 2))
+    squares = Squares(pairs, sense * np.array(terms.quadratic_coefs, dtype=float))
+
+    objective.parent_block().squares = block = pyo.Block(concrete=True)
+    group = groups[squares] = Group(block, squares, variables)
+    bounds = np.array([variable.bounds for variable in variables], dtype=float)
+    for rows in squares.first_rows(*np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T):
+        group.add(rows)
+    linear = sum(coefficient * each for coefficient, each in zip(terms.linear_coefs, terms.linear_vars, strict=True))
+    objective.expr = terms.constant + linear + sense * group.cost
+    return squares
+
+
+class _Program:
+    """One HiGHS for all rounds, so that each starts from the last basis."""
+
+    def __init__(self, model: Any, groups: Mapping[Columns | Squares, Group]) -> None:
+        self.model, self.groups, self.highs = model, groups, Highs()
+        config = self.highs.config
+        config.load_solutions = config.raise_exception_on_nonoptimal_result = False
+        for check in config.auto_updates:  # nothing changes but the cuts, and looking costs more than solving
+            config.auto_updates[check] = False
+
+    def add(self, group: Columns | Squares, rows: Rows) -> None:
+        self.highs.add_constraints(self.groups[group].add(rows))
+
+    def solve(self) -> dict[Columns | Squares, Array]:
+        self.solution = self._run()
+        values = self.solution.get_vars()
+        return {
+            key: np.array([values.get(each, 0.0) for each in group.variables]) for key, group in self.groups.items()
+        }
+
+    def _run(self) -> Any:
+        try:
+            results = self.highs.solve(self.model)
+        except IncompatibleModelError:
+            raise _nonlinear("A constraint or a flow") from None
+        if results.termination_condition == TerminationCondition.infeasibleOrUnbounded:
+            results = self.highs.solve(self.model, solver_options={"presolve": "off"})  # which tells them apart
+        match results.termination_condition:
+            case TerminationCondition.convergenceCriteriaSatisfied:
+                return results.solution_loader
+            case TerminationCondition.provenInfeasible:
+                raise Infeasible
+            case TerminationCondition.unbounded | TerminationCondition.infeasibleOrUnbounded:
+                raise Unbounded
+            case other:
+                raise DispatchError(f"HiGHS stopped without an answer ({other.name}). Try the solver ipopt.")
+
+
+@contextmanager
+def _held(integers: list[Any]) -> Iterator[None]:
+    """The model with its whole numbers fixed where they are, which leaves a linear program with duals."""
+    before = [(variable.domain, variable.fixed) for variable in integers]
+    for variable in integers:
+        variable.domain = pyo.Reals
+        variable.fix(round(variable.value or 0))
+    try:
+        yield
+    finally:
+        for variable, (domain, fixed) in zip(integers, before, strict=True):
+            variable.domain, variable.fixed = domain, fixed
+
+
+def _nonlinear(what: str) -> InputError:
+    return InputError(f"{what} is nonlinear, which HiGHS does not take. Make it linear, or use the solver ipopt.")

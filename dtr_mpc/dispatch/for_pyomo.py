@@ -1,0 +1,142 @@
+"""Thermal limits in the user's own Pyomo model."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.expr import identify_variables
+
+from dtr_mpc.api.inputs import TransformerLike
+from dtr_mpc.api.results import Result
+from dtr_mpc.dispatch import by_highs, by_ipopt
+from dtr_mpc.dispatch.asset import Asset, Terms
+from dtr_mpc.dispatch.cuts import Solved
+from dtr_mpc.dispatch.extension import extended, objective_of, refuse_other_kinds, wanted_duals
+from dtr_mpc.dispatch.outcome import outcome
+from dtr_mpc.errors import InputError, suggest
+
+SOLVERS = {"highs": by_highs.solve, "ipopt": by_ipopt.solve}
+
+
+def add_thermal_limits(
+    model: Any,
+    transformer: TransformerLike,
+    flow_mva: Iterable[Any],
+    ambient_c: "pd.Series[float]",
+    *,
+    name: str | None = None,
+    initial_load_pu: float | None = None,
+    initial_top_oil_c: float | None = None,
+    spent_h: float | None = None,
+    ambient_margin_k: float = 0.0,
+    ageing_price: float = 0.0,
+    ageing_budget: bool = True,
+) -> Any:
+    """Have `solve` keep these flows, one an interval and of either sign, within the transformer's limits.
+
+    `ageing_price` is what an hour of life costs, in the unit of the objective. Returns the new block of the model;
+    deactivate or delete it to lift the limits.
+    """
+    _check_model(model)
+    terms = Terms(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k, ageing_price, ageing_budget)
+    asset = Asset.of(name and str(name), transformer, ambient_c, terms)
+    flows = _in_order(flow_mva, asset.inputs.index)
+    for number, flow in enumerate(flows, start=1):
+        _check_flow(model, flow, f"flow_mva, interval {number}")
+    block = pyo.Block(concrete=True)
+    block.flow_mva = pyo.Expression(range(len(flows)), initialize=dict(enumerate(flows)))
+    block.dtr_mpc_asset = asset
+    model.add_component(unique_component_name(model, "thermal_limits"), block)
+    return block
+
+
+def solve(model: Any, solver: str = "highs") -> Result:
+    """Solve the model within its thermal limits, and leave the solution in its variables and its `dual` suffix.
+
+    The result holds each transformer's replay. If there is no solution, the variables keep the values they had.
+    """
+    _check_model(model)
+    refuse_other_kinds(model)
+    blocks = [block for block in model.block_data_objects(active=True) if hasattr(block, "dtr_mpc_asset")]
+    assets = _named_apart([block.dtr_mpc_asset for block in blocks])
+    flows = [[flow.expr for flow in block.flow_mva.values()] for block in blocks]
+    solved = solve_within(model, list(zip(assets, flows, strict=True)), solver)
+    warnings = [] if assets else ["The model has no thermal limits. Call add_thermal_limits on it first."]
+    return outcome(assets, solved, solver, float(pyo.value(objective_of(model))), warnings)
+
+
+def solve_within(model: Any, limited: Sequence[tuple[Asset, Sequence[Any]]], solver: str) -> Solved:
+    """As `solve`, for these assets and their flows."""
+    if solver not in SOLVERS:
+        raise InputError(f"There is no solver {solver!r} for a dispatch. {suggest(solver, SOLVERS)}")
+    with extended(model, limited) as (parts, objective):
+        solved, duals = SOLVERS[solver](model, parts, objective)
+    if (suffix := wanted_duals(model)) is not None:
+        suffix.clear()
+        suffix.update((row, duals[row]) for row in model.component_data_objects(pyo.Constraint) if row in duals)
+    return solved
+
+
+def _named_apart(assets: list[Asset]) -> list[Asset]:
+    """Units of one name get a number."""
+    named: dict[str, Asset] = {}
+    for asset in assets:
+        name, number = asset.name, 1
+        while name in named:
+            number += 1
+            name = f"{asset.name} ({number})"
+        named[name] = asset if name == asset.name else replace(asset, name=name)
+    return list(named.values())
+
+
+def _check_model(model: Any) -> None:
+    if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+        raise InputError(
+            f"The model is of type {type(model).__name__}. Give a Pyomo ConcreteModel, or one block of it; "
+            "for an abstract model, give what create_instance returns."
+        )
+
+
+def _in_order(flows: Any, times: pd.DatetimeIndex) -> list[Any]:
+    """One flow for each of these times, from a list, a mapping, a Series or an indexed component."""
+    if isinstance(flows, IndexedComponent) and not flows.is_indexed():
+        flows = [flows]
+    if isinstance(flows, set | frozenset) or (
+        isinstance(flows, IndexedComponent) and not flows.index_set().isordered()
+    ):
+        raise InputError("flow_mva is a set, or indexed by one, which has no order. Give a list, in order of time.")
+    if isinstance(flows, IndexedComponent | Mapping | pd.Series):
+        _check_keys(list(flows.keys()), times)
+        flows = [flow for _, flow in flows.items()]
+    listed = list(flows) if isinstance(flows, Iterable) else [flows]
+    if len(listed) != len(times):
+        raise InputError(f"There are {len(listed)} flows and {len(times)} ambients. Give one of each an interval.")
+    return listed
+
+
+def _check_keys(keys: list[Any], times: pd.DatetimeIndex) -> None:
+    """Flows are taken in their order, so labels that say otherwise are a mistake."""
+    if len(keys) != len(times):
+        return
+    if all(isinstance(key, datetime) for key in keys) and keys != list(times):
+        raise InputError("flow_mva and ambient_c are indexed by different times. Give both the same ones.")
+    if all(isinstance(key, Real) for key in keys) and keys != sorted(keys):
+        raise InputError("The index of flow_mva is out of order. Give the flows as a list, in order of time.")
+
+
+def _check_flow(model: Any, flow: Any, place: str) -> None:
+    if isinstance(flow, Real):
+        if not math.isfinite(flow):
+            raise InputError(f"{place}: it is {flow}. Give a finite number.")
+    elif not (hasattr(flow, "is_numeric_type") and flow.is_numeric_type()) or flow.is_indexed():
+        raise InputError(f"{place}: it is of type {type(flow).__name__}. Give a number, a variable or an expression.")
+    elif strangers := [each for each in identify_variables(flow) if each.model() is not model.model()]:
+        raise InputError(f"{place}: {strangers[0].name} is not a variable of this model. Use the model's own.")

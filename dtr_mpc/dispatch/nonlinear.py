@@ -1,0 +1,88 @@
+"""A transformer as nonlinear constraints: the optimiser's smooth model, corrected by what the replay shows."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from dtr_mpc.dispatch.asset import BACK_OFF, BACK_OFF_K, Asset
+from dtr_mpc.thermal.conditions import USUAL, changed, conditions
+from dtr_mpc.thermal.simulator import Simulator, coarse_simulator_of
+from dtr_mpc.thermal.steady import continuous
+from dtr_mpc.thermal.symbolic import Array, Expr, function
+from dtr_mpc.thermal.unit import Unit
+
+_DENSITY = 2
+_SETTLED_K = BACK_OFF_K / 2
+
+
+class Shooting:
+    """One state for each interval's end, with the gaps between them closed by constraints."""
+
+    def __init__(self, asset: Asset, flow_pu: Expr, ageing_h: Expr | None) -> None:
+        """The smooth equations take the magnitude themselves, so the flow may have either sign."""
+        self.asset, count, case = asset, len(asset), asset.case
+        self.coarse, interval = _coarse(case.unit, case.outlook.step_min)
+        size, self.names = self.coarse.dynamics.size, self.coarse.dynamics.names
+        self.start, self.conditions = case.state[:size], case.outlook.conditions
+        if (
+            case.unit.has_thermostat
+        ):  # the fans stand where the continuous rating has them; the correction does the rest
+            (out,) = continuous(case.unit, conditions(self.conditions["ambient_c"].max())).cooling_out
+            self.conditions = changed(self.conditions, cooling_out=out)
+
+        states, self.ratios = ca.MX.sym("states", size, count), ca.MX.sym("ratios", count)
+        records = np.ascontiguousarray(self.conditions).view(np.float64).reshape(count, len(USUAL)).T
+        ends, paths, spent_h = interval.map(count)(ca.horzcat(self.start, states[:, :-1]), flow_pu.T, records)
+        unbooked_h = ca.MX(0, 1) if ageing_h is None else self.ratios * spent_h.T - ageing_h
+        self.states, self.rows = ca.vec(states), ca.vertcat(ca.vec(ends - states), unbooked_h, ca.vec(paths))
+        self._gaps, self._ageing_rows = size * count, unbooked_h.numel()
+
+        idle = np.zeros(count)
+        self._idle_c = self._paths_c(idle)
+        self.peak_k, self.end_k, self.ageing_ratio = self._errors(idle)
+        self.guess = self.coarse.run(self.start, idle, self.conditions).states.ravel()
+
+    def row_bounds(self) -> tuple[Array, Array]:
+        bounds, count = self.asset.bounds, len(self.asset)
+        limit = np.column_stack([bounds.ceiling_c.get(name, np.full(count, np.inf)) for name in self.names])
+        onward = np.vstack([limit[1:], [bounds.end_c.get(name, np.inf) for name in self.names]])
+        ceiling = np.repeat((limit - self.peak_k)[:, None], len(self.coarse.grid.instants), axis=1)
+        ceiling[:, -1] = np.minimum(ceiling[:, -1], onward - self.end_k)
+        ceiling = np.maximum(ceiling - BACK_OFF_K, self._idle_c + BACK_OFF_K)
+        upper = np.r_[np.zeros(self._gaps + self._ageing_rows), ceiling.ravel()]
+        return np.r_[np.zeros(self._gaps), np.full(len(upper) - self._gaps, -np.inf)], upper
+
+    def correct(self, flow_pu: Array, *, only_tighten: bool) -> bool:
+        """Take the correction at these flows, and say whether it had settled.
+
+        A thermostat can make it swing for ever. It cannot if it may `only_tighten`.
+        """
+        before = self.peak_k, self.end_k, self.ageing_ratio
+        after = self._errors(np.abs(flow_pu))
+        self.peak_k, self.end_k, self.ageing_ratio = map(np.maximum, before, after) if only_tighten else after
+        ageing_h = self.asset.replay(flow_pu).ageing_h
+        moved_h = abs(ageing_h @ (self.ageing_ratio / before[2] - 1))
+        moved_k = max(np.abs(self.peak_k - before[0]).max(), np.abs(self.end_k - before[1]).max())
+        return bool(moved_k < _SETTLED_K and moved_h < BACK_OFF / 2 * ageing_h.sum())
+
+    def _errors(self, load_pu: Array) -> tuple[Array, Array, Array]:
+        """The replay against the smooth model: peaks and ends by interval and temperature, and the ratio of ageing."""
+        trace, sketch = self.asset.replay(load_pu), self.coarse.run(self.start, load_pu, self.conditions)
+        return (
+            np.column_stack([trace.peak_c[name] - sketch.peak_c[name] for name in self.names]),
+            np.column_stack([trace.end_c[name] - sketch.end_c[name] for name in self.names]),
+            trace.ageing_h / sketch.ageing_h,
+        )
+
+    def _paths_c(self, load_pu: Array) -> Array:
+        """By interval, instant and temperature."""
+        return np.stack(list(self.coarse.paths(self.start, load_pu, self.conditions).values()), axis=-1)
+
+
+@lru_cache(maxsize=32)
+def _coarse(unit: Unit, step_min: float) -> tuple[Simulator, ca.Function]:
+    coarse = coarse_simulator_of(unit, step_min, _DENSITY)
+    symbols = list(coarse.dynamics.symbols())
+    marched = coarse.march(*symbols)
+    return coarse, function("interval", symbols, [marched.end, ca.vec(marched.path), marched.ageing_h])

@@ -1,0 +1,50 @@
+"""What a solved dispatch tells of its transformers."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from dtr_mpc.api.results import Result
+from dtr_mpc.dispatch.asset import Asset
+from dtr_mpc.dispatch.cuts import Solved
+from dtr_mpc.report.dispatch import TRANSFORMERS
+
+
+def outcome(assets: Sequence[Asset], solved: Solved, solver: str, objective: float, warnings: list[str]) -> Result:
+    """`objective` is the user's own, without the price of ageing."""
+    tables, summaries = [], {}
+    for asset, flow_pu, life_values in zip(assets, solved.flows_pu, solved.life_values, strict=True):
+        table, summaries[asset.name] = asset.account(flow_pu, life_values)
+        table.insert(0, "transformer", asset.name)
+        tables.append(table)
+    assumed, own_warnings = lifted_notes(summaries)
+    summary = {
+        "status": status_of(summaries),
+        "solver": solver,
+        "rounds": solved.rounds,
+        "objective": objective,
+        "ageing_cost": sum(each["ageing_cost"] for each in summaries.values()),
+        "transformers": summaries,
+        "assumed": assumed,
+        "warnings": warnings + own_warnings,
+    }
+    return Result(pd.concat(tables) if tables else pd.DataFrame(), summary, _view=TRANSFORMERS)
+
+
+def status_of(summaries: Mapping[str, dict[str, Any]]) -> str:
+    return "limits_exceeded" if any(each["excesses"] for each in summaries.values()) else "optimal"
+
+
+def lifted_notes(summaries: Mapping[str, dict[str, Any]]) -> tuple[dict[str, Any], list[str]]:
+    """Take what was assumed, and the warnings, out of each unit's summary. What all of them share is said once."""
+    assumed = {name: each.pop("assumed") for name, each in summaries.items()}
+    warnings = {name: each.pop("warnings") for name, each in summaries.items()}
+    all_assumed, all_warnings = {}, []
+    for name in summaries:
+        for key, value in assumed[name].items():
+            shared = all(key in other and other[key] == value for other in assumed.values())
+            all_assumed[key if shared else f"{name}: {key}"] = value
+        for text in warnings[name]:
+            all_warnings.append(text if all(text in other for other in warnings.values()) else f"{name}: {text}")
+    return all_assumed, list(dict.fromkeys(all_warnings))

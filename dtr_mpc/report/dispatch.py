@@ -1,0 +1,171 @@
+"""The words and charts of a dispatch: a user's own model, one policy of a study, or the policies side by side."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View, few
+
+_MOST_MARKS = 6
+
+
+def _busiest(summary: Summary) -> list[str]:
+    """The transformers, by the life that they spend."""
+    units = summary["transformers"]
+    return sorted(units, key=lambda name: -units[name]["ageing_h"])
+
+
+def _unit_facts(summary: Summary) -> Iterator[Fact]:
+    yield from few("Unit", [_unit(name, summary["transformers"][name]) for name in _busiest(summary)])
+    yield from few("Exceeded", _excesses(summary))
+
+
+def _unit(name: str, unit: Summary) -> str:
+    text = f"{name}: " + "up to {load_max_pu:.3f} pu and {hot_spot_max_c:.1f} °C, {ageing_h:.2f} h of life".format_map(
+        unit
+    )
+    value = unit["marginal_value_of_life"]
+    return text if value is None else f"{text}; one more hour on the first day is worth {_money(value)}"
+
+
+def _excesses(summary: Summary) -> list[str]:
+    return [
+        f"{name}: " + "{limit} by {amount:.2f} {unit}, from {start} to {end}".format_map(excess)
+        for name, unit in summary.get("transformers", {}).items()
+        for excess in unit["excesses"]
+    ]
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+
+def _status(summary: Summary) -> Fact:
+    return "Status", "{status}, by {solver} in {rounds} round".format_map(summary) + "s" * (summary["rounds"] > 1)
+
+
+def _with_ageing(amount: float, summary: Summary) -> str:
+    return _money(amount) + (f", and {_money(summary['ageing_cost'])} for ageing" if summary["ageing_cost"] else "")
+
+
+def _steps(table: pd.DataFrame, by: str, names: Iterable[str], column: str) -> list[Mark]:
+    parts = ((name, table[table[by] == name]) for name in list(names)[:_MOST_MARKS])
+    return [Mark("steps", name, part.index, part[column].to_numpy()) for name, part in parts]
+
+
+def _some(title: str, count: int, which: str) -> str:
+    return title if count <= _MOST_MARKS else f"{title}: the {_MOST_MARKS} of {count} {which}"
+
+
+def _hot_spot_limit(summary: Summary) -> list[Mark]:
+    """One line, if the transformers share it."""
+    limits = {unit["limits"].get("hot_spot_c") for unit in summary["transformers"].values()}
+    return [Mark("limit", "limit", None, limit) for limit in limits if limit and len(limits) == 1]
+
+
+def _unit_charts(table: pd.DataFrame, summary: Summary, by: str = "transformer") -> Iterator[Chart]:
+    if not (names := _busiest(summary)):
+        return
+    for title, label, column, limit in (
+        ("Transformer load", "pu", "load_pu", []),
+        ("Peak hot spot", "°C", "hot_spot_max_c", _hot_spot_limit(summary)),
+        ("Life spent in each interval", "h", "ageing_h", []),
+    ):
+        yield Chart(_some(title, len(names), "that age most"), label, [*_steps(table, by, names, column), *limit])
+
+
+def _model_title(summary: Summary) -> str:
+    count = len(summary["transformers"])
+    return f"Dispatch within the thermal limits of {count} transformer" + "s" * (count != 1)
+
+
+def _model_facts(summary: Summary) -> Iterator[Fact]:
+    yield _status(summary)
+    yield "Objective", _with_ageing(summary["objective"], summary)
+    yield from _unit_facts(summary)
+
+
+def _study_title(summary: Summary) -> str:
+    policy = f", {summary['policy']} ratings" if "policy" in summary else ""
+    span = ": {intervals} intervals of {step_min:g} min from {start}".format_map(summary)
+    return summary["study"] + policy + span + (", day by day" if summary["day_by_day"] else "")  # type: ignore[no-any-return]
+
+
+def _detail_facts(summary: Summary) -> Iterator[Fact]:
+    yield _status(summary)
+    yield "Cost", _with_ageing(summary["cost"], summary)
+    yield (
+        "Energy",
+        "{demand_mwh:,.1f} MWh of demand, {shed_mwh:,.1f} shed, {curtailed_mwh:,.1f} curtailed".format_map(summary),
+    )
+    yield (
+        "Prices",
+        f"{_money(summary['price_mean'])} a MWh of demand on average, {_money(summary['price_max'])} at most",
+    )
+    yield from _unit_facts(summary)
+
+
+def _detail_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    generators, buses, transformers = (table[table.kind == kind] for kind in ("generator", "bus", "transformer"))
+    largest = generators.groupby("name", sort=False).power_mw.sum().sort_values(ascending=False).index
+    yield Chart(_some("Generation", len(largest), "largest"), "MW", _steps(generators, "name", largest, "power_mw"))
+    dearest = sorted(summary["prices"], key=lambda bus: -summary["prices"][bus])
+    spread = [dearest[at] for at in np.unique(np.linspace(0, len(dearest) - 1, _MOST_MARKS).round().astype(int))]
+    title = _some("Nodal prices", len(dearest), "that span them")
+    yield Chart(title, "per MWh", _steps(buses, "name", spread, "price"))
+    lost = {"load shed": buses, "renewables curtailed": generators}
+    totals = {name: rows.curtailed_mw.groupby(level=0).sum() for name, rows in lost.items()}
+    if marks := [Mark("steps", name, total.index, total.to_numpy()) for name, total in totals.items() if total.any()]:
+        yield Chart("Energy lost", "MW", marks)
+    yield from _unit_charts(transformers, summary, "name")
+
+
+def _solved(summary: Summary) -> dict[str, Summary]:
+    return {policy: own for policy, own in summary["policies"].items() if "cost" in own}
+
+
+def _comparison_facts(summary: Summary) -> Iterator[Fact]:
+    solved = _solved(summary)
+    totals = {policy: own["cost"] + own["ageing_cost"] for policy, own in solved.items()}
+    for policy, own in solved.items():
+        yield "Cost", f"{policy}: {_with_ageing(own['cost'], own)}"
+    for policy, total in totals.items():
+        if "dynamic" in totals and policy != "dynamic":
+            saved = total - totals["dynamic"]
+            share = f" ({100 * abs(saved / total):.3g} %)" if abs(total) > 1e-6 else ""
+            yield "Dynamic", f"{_money(abs(round(saved, 4)))}{share} {'less' if saved >= 0 else 'more'} than {policy}"
+    yield from (("Failed", own["reason"]) for own in summary["policies"].values() if "reason" in own)
+    if "dynamic" in solved:
+        yield from few(
+            "Unit", [_unit(name, solved["dynamic"]["transformers"][name]) for name in _busiest(solved["dynamic"])]
+        )
+    for policy, own in solved.items():
+        yield from few("Exceeded", [f"{policy} ratings, {text}" for text in _excesses(own)])
+
+
+def _comparison_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    solved = _solved(summary)
+    policies, last = list(solved), list(solved.values())[-1]
+    yield Chart("Cost", "", [Mark("bars", "cost", policies, table.cost[policies].to_numpy())])
+    lost = {"load shed": table.shed_mwh[policies], "renewables curtailed": table.curtailed_mwh[policies]}
+    if marks := [Mark("bars", name, policies, mwh.to_numpy()) for name, mwh in lost.items() if mwh.any()]:
+        yield Chart("Energy lost", "MWh", marks)
+    times = pd.DatetimeIndex([time[:19] for time in summary["times"]])  # as the local clock shows them
+    for title, label, key, limit in (
+        ("Highest nodal price", "per MWh", "price_max", []),
+        ("Highest transformer load", "pu", "load_max_pu", []),
+        ("Highest hot spot", "°C", "hot_spot_max_c", _hot_spot_limit(last)),
+    ):
+        if key in last["by_interval"]:
+            marks = [Mark("steps", policy, times, own["by_interval"][key]) for policy, own in solved.items()]
+            yield Chart(title, label, marks + limit)
+    if last["transformers"]:
+        yield Chart(
+            "Life spent", "h", [Mark("bars", "all transformers", policies, table.ageing_h[policies].to_numpy())]
+        )
+
+
+TRANSFORMERS = View(_model_title, _model_facts, _unit_charts)
+DETAIL = View(_study_title, _detail_facts, _detail_charts)
+COMPARISON = View(_study_title, _comparison_facts, _comparison_charts)
