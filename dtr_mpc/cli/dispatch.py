@@ -1,5 +1,58 @@
 """The command for economic dispatch."""
 
-from typer import Typer
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from dtr_mpc.cli.delivery import Delivery
+from dtr_mpc.cli.groups import command
+from dtr_mpc.cli.options import LIMITS_NOT_MET, AmbientMargin, Settings, Start, changes
+from dtr_mpc.cli.reading import Reading
+from dtr_mpc.cli.terminal import tell
 
 app = Typer()
+
+
+@command(app)
+def dispatch(
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="A study file, or the name of a bundled one.", show_default=False)
+    ],
+    start: Start,
+    reading: Reading,
+    delivery: Delivery,
+    policy: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Give every interval of one: nameplate, ambient-adjusted or dynamic."),
+    ] = None,
+    day_by_day: Annotated[
+        bool, Option("--day-by-day", help="Solve each day alone, carrying the heat and the ledger on.")
+    ] = False,
+    series: Annotated[str | None, Option("--series", metavar="SERIES", help="Use this one, not the study's.")] = None,
+    settings: Settings = None,
+    ambient_margin_k: AmbientMargin = 0.0,
+    solver: Annotated[str, Option(metavar="NAME", help="highs or ipopt.")] = "highs",
+) -> None:
+    """Economic dispatch of a network under nameplate, ambient-adjusted and dynamic ratings."""
+    from dtr_mpc.dispatch import DispatchError, run_study
+    from dtr_mpc.dispatch.study_file import StudyFile
+
+    series = series or StudyFile.load(study).series
+    delivery.check(study, series, *reading.files)
+    try:
+        result = run_study(
+            study,
+            policy=policy,
+            day_by_day=day_by_day,
+            series=reading.read(series),
+            changes=changes(settings),
+            ambient_margin_k=ambient_margin_k,
+            solver=solver,
+            **vars(start),
+        )
+    except DispatchError as error:
+        tell(f"Error: {error}")
+        raise Exit(LIMITS_NOT_MET) from None
+    delivery.send(result)
+    if result.summary["status"] != "optimal":
+        raise Exit(LIMITS_NOT_MET)

@@ -11,18 +11,21 @@ from dtr_mpc.io.files import bundled, read_text, whole_or_nothing
 
 
 def listing() -> pd.DataFrame:
-    rows = {
-        name: ("transformer", tomllib.loads(read_text(path))["name"]) for name, path in bundled("transformer").items()
-    }
+    rows = {name: ("transformer", _title(path)) for name, path in bundled("transformer").items()}
     for name, path in bundled("series").items():
         header, *lines = read_text(path).splitlines()
         rows[name] = ("series", f"Synthetic, {len(lines)} rows of {header.removeprefix('time,').replace(',', ', ')}")
+    rows |= {name: ("study", f"Synthetic dispatch: {_title(path)}") for name, path in bundled("study").items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=["kind", "description"]).rename_axis("name")
+
+
+def _title(path: Path) -> str:
+    return str(tomllib.loads(read_text(path))["name"])
 
 
 def copy_out(name: str, destination: Path | None) -> Path:
     """Copy an example to a new file or into a folder, by default the current one."""
-    examples = bundled("transformer") | bundled("series")
+    examples = bundled("transformer") | bundled("series") | bundled("study")
     if name not in examples:
         raise InputError(f"There is no example {name!r}. {suggest(name, examples)}")
     path = destination or Path()

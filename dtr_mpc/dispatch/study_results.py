@@ -1,0 +1,176 @@
+"""The tables and summaries of a dispatch study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.results import Result
+from dtr_mpc.dispatch.failure import DispatchError
+from dtr_mpc.dispatch.outcome import lifted_notes, status_of
+from dtr_mpc.dispatch.power_flow import Dispatch
+from dtr_mpc.dispatch.study_setup import Setup
+from dtr_mpc.io.times import MINUTE
+from dtr_mpc.report.dispatch import COMPARISON, DETAIL
+from dtr_mpc.thermal.symbolic import Array
+
+_COLUMNS = ["kind", "name", "power_mw", "curtailed_mw", "price", "load_pu", "hot_spot_max_c", "ageing_h"]
+_COMPARED = [
+    "status",
+    "cost",
+    "ageing_cost",
+    "shed_mwh",
+    "curtailed_mwh",
+    "price_mean",
+    "price_max",
+    "ageing_h",
+    "hot_spot_max_c",
+]
+
+
+class Run(NamedTuple):
+    """One policy's dispatch of the whole series."""
+
+    dispatch: Dispatch
+    life_values: Mapping[str, Array]
+    rounds: int
+
+
+def heading(setup: Setup) -> dict[str, Any]:
+    return {
+        "study": setup.file.header.name,
+        "start": setup.index[0].isoformat(),
+        "intervals": len(setup.index),
+        "step_min": setup.step / MINUTE,
+    }
+
+
+def in_detail(setup: Setup, heading: dict[str, Any], run: Run) -> Result:
+    account = _Account(setup, run)
+    return Result(account.table(), heading | account.summary() | account.notes, _view=DETAIL)
+
+
+def compared(setup: Setup, heading: dict[str, Any], runs: Mapping[str, Run | DispatchError]) -> Result:
+    """A policy under which there is no dispatch has its reason, and no figures."""
+    policies: dict[str, dict[str, Any]] = {}
+    notes = {}
+    for policy, run in runs.items():
+        if isinstance(run, DispatchError):
+            policies[policy] = {"status": "failed", "reason": str(run)}
+        else:
+            account = _Account(setup, run)
+            policies[policy], notes = account.summary() | {"by_interval": account.by_interval()}, account.notes
+    rows = {policy: [summary.get(key) for key in _COMPARED] for policy, summary in policies.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=_COMPARED).astype(dict.fromkeys(_COMPARED[1:], float))
+    times = [time.isoformat() for time in setup.index]
+    summary = heading | {"status": policies["dynamic"]["status"], "times": times, "policies": policies} | notes
+    return Result(table.rename_axis("policy"), summary, _view=COMPARISON)
+
+
+class _Account:
+    """A run's figures, with every transformer replayed over the whole series."""
+
+    def __init__(self, setup: Setup, run: Run) -> None:
+        self.setup, self.run, self.hours = setup, run, setup.step / MINUTE / 60
+        network, dispatch = setup.network, run.dispatch
+        self.demand_mw = np.column_stack(list(network.demand_mw.values()))
+        self.curtailed_mw = np.column_stack(
+            [
+                np.full(len(output), np.nan) if each.curtailment_price is None else np.maximum(each.max_mw - output, 0)
+                for each, output in zip(network.generators, dispatch.output_mw.T, strict=True)
+            ]
+        )
+        flows_mw = {each.name: flow for each, flow in zip(network.branches, dispatch.flow_mw.T, strict=True)}
+        self.tables, self.units = {}, {}
+        for name, asset in setup.assets.items():
+            self.tables[name], self.units[name] = asset.account(flows_mw[name] / asset.base, run.life_values.get(name))
+        assumed, warnings = lifted_notes(self.units)
+        self.notes = {"assumed": setup.notes.assumed | assumed, "warnings": setup.notes.warnings + warnings}
+
+    def summary(self) -> dict[str, Any]:
+        dispatch, units = self.run.dispatch, self.units.values()
+        weights = np.maximum(self.demand_mw, 0)
+        return {
+            "status": status_of(self.units),
+            "rounds": self.run.rounds,
+            "cost": self._cost(),
+            "ageing_cost": sum(each["ageing_cost"] for each in units),
+            "demand_mwh": float(self.demand_mw.sum() * self.hours),
+            "shed_mwh": _tidy(dispatch.shed_mw.sum() * self.hours).item(),
+            "curtailed_mwh": _tidy(np.nansum(self.curtailed_mw) * self.hours).item(),
+            "price_mean": float(np.average(dispatch.price, weights=weights if weights.any() else None)),
+            "price_max": float(dispatch.price.max()),
+            "prices": dict(zip(self.setup.network.demand_mw, dispatch.price.mean(axis=0).tolist(), strict=True)),
+            "ageing_h": sum(each["ageing_h"] for each in units),
+            "hot_spot_max_c": max((each["hot_spot_max_c"] for each in units), default=None),
+            "transformers": self.units,
+        }
+
+    def _cost(self) -> float:
+        """Of generation, curtailment and shedding."""
+        network, dispatch = self.setup.network, self.run.dispatch
+        per_h = (network.shedding_price or 0) * dispatch.shed_mw.sum(axis=1)
+        for each, output, curtailed in zip(network.generators, dispatch.output_mw.T, self.curtailed_mw.T, strict=True):
+            per_h += each.cost_per_h + (each.cost_per_mwh + each.cost_per_mw2h * output) * output
+            if each.segments:
+                per_h += np.max([slope * output + intercept for slope, intercept in each.segments], axis=0)
+            if each.curtailment_price:
+                per_h += each.curtailment_price * curtailed
+        return float(per_h.sum() * self.hours)
+
+    def by_interval(self) -> dict[str, list[float]]:
+        """The highest price, and the highest load and hot spot of any transformer."""
+        highest = {"price_max": self.run.dispatch.price.max(axis=1)}
+        if self.tables:
+            highest["load_max_pu"] = np.max([each.load_pu.abs() for each in self.tables.values()], axis=0)
+            highest["hot_spot_max_c"] = np.max([each.hot_spot_max_c for each in self.tables.values()], axis=0)
+        return {name: values.round(4).tolist() for name, values in highest.items()}
+
+    def table(self) -> pd.DataFrame:
+        """One row for each interval and each thing in the network, so that its size does not change the columns."""
+        network, dispatch, index = self.setup.network, self.run.dispatch, self.setup.index
+        generators, branches = ([each.name for each in members] for members in (network.generators, network.branches))
+        kinds = [
+            "transformer" if each.is_transformer or each.name in self.tables else "line" for each in network.branches
+        ]
+        thermal = {
+            column: np.reshape(
+                [
+                    self.tables[name][column] if name in self.tables else np.full(len(index), np.nan)
+                    for name in branches
+                ],
+                (-1, len(index)),
+            ).T
+            for column in _COLUMNS[-3:]
+        }
+        served_mw = self.demand_mw - dispatch.shed_mw
+        parts = [
+            _long(
+                ["generator"] * len(generators), generators, power_mw=dispatch.output_mw, curtailed_mw=self.curtailed_mw
+            ),
+            _long(
+                ["bus"] * served_mw.shape[1],
+                list(network.demand_mw),
+                power_mw=served_mw,
+                curtailed_mw=dispatch.shed_mw,
+                price=dispatch.price,
+            ),
+            _long(kinds, branches, power_mw=dispatch.flow_mw, **thermal),
+        ]
+        columns = {name: np.hstack([part[name] for part in parts]) for name in _COLUMNS}
+        times = index.repeat(columns["kind"].shape[1])
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, times)
+
+
+def _long(kinds: Sequence[str], names: Sequence[str], **figures: Array) -> dict[str, np.ndarray]:
+    """Every column for one kind of thing, by interval and thing."""
+    shape = figures["power_mw"].shape
+    labels = {"kind": np.array(kinds, dtype=object), "name": np.array(names, dtype=object)}
+    given = labels | {name: _tidy(values) for name, values in figures.items()}
+    return {name: np.broadcast_to(given.get(name, np.nan), shape) for name in _COLUMNS}
+
+
+def _tidy(values: Array) -> Array:
+    """Without the dust that a solver leaves where it means zero."""
+    return np.where(np.abs(values) < 1e-6, 0.0, values)
