@@ -1,0 +1,202 @@
+"""Thermal limits and ratings for the transformers of a PyPSA network."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.inputs import TransformerLike
+from dtr_mpc.api.results import Result, Schedule
+from dtr_mpc.dispatch.asset import Asset, Terms, checked_ambient
+from dtr_mpc.dispatch.failure import require
+from dtr_mpc.dispatch.outcome import outcome
+from dtr_mpc.errors import InputError, suggest
+
+T = TypeVar("T")
+Each: TypeAlias = T | Mapping[str, T]
+
+# Kept beside `s_max_pu`, so that a second schedule replaces the first and does not multiply it.
+_MARGIN, _WRITTEN = "dtr_mpc_margin_pu", "dtr_mpc_s_max_pu"
+
+
+def solve_pypsa(
+    network: Any,
+    transformers: Mapping[str, TransformerLike],
+    ambient_c: Each["pd.Series[float]"],
+    *,
+    initial_load_pu: Each[float | None] = None,
+    initial_top_oil_c: Each[float | None] = None,
+    spent_h: Each[float | None] = None,
+    ambient_margin_k: Each[float] = 0.0,
+    ageing_price: Each[float] = 0.0,
+    ageing_budget: Each[bool] = True,
+    power_factor: Each[float] = 1.0,
+    solver: str = "highs",
+    snapshots: Any = None,
+    extra_functionality: Callable[[Any, Any], None] | None = None,
+    **model_options: Any,
+) -> Result:
+    """As `network.optimize`, with thermal limits in place of the fixed ratings of these transformers.
+
+    The ambient and each keyword up to `power_factor` is one value for all of them, or a dict by their names.
+    `model_options` go to `network.optimize.create_model`.
+    """
+    snapshots = _snapshots(network, snapshots)
+    from dtr_mpc.dispatch import by_linopy
+
+    given = {
+        "initial_load_pu": initial_load_pu,
+        "initial_top_oil_c": initial_top_oil_c,
+        "spent_h": spent_h,
+        "ambient_margin_k": ambient_margin_k,
+        "ageing_price": ageing_price,
+        "ageing_budget": ageing_budget,
+        "power_factor": power_factor,
+    }
+    if not isinstance(transformers, Mapping) or not transformers:
+        raise InputError('Give the transformers as a dict by their names in the network: {"T1": "onaf-40mva"}.')
+    assets = [
+        _asset(network, name, transformer, snapshots, _own(given | {"ambient_c": ambient_c}, name, transformers))
+        for name, transformer in transformers.items()
+    ]
+    with _limited_by_current(network, assets):
+        model = network.optimize.create_model(snapshots, **{"include_objective_constant": True} | model_options)
+    if extra_functionality:
+        extra_functionality(network, snapshots)
+    flows = [model["Transformer-s"].labels.sel(name=asset.name).to_numpy() for asset in assets]
+    solved, objective = by_linopy.solve(model, assets, flows, solver)
+    network.optimize.assign_solution()
+    network.optimize.assign_duals()
+    network.optimize.post_processing()
+
+    hours, warnings = assets[0].case.outlook.step_min / 60, []
+    if not np.allclose(network.snapshot_weightings.objective[snapshots], hours):
+        warnings.append(
+            f"The snapshots last {hours:g} h, but the objective weights them otherwise. Ageing is counted and priced "
+            "by their real length."
+        )
+    return outcome(assets, solved, solver, objective, warnings)
+
+
+def set_pypsa_ratings(network: Any, name: str, schedule: Schedule, *, snapshots: Any = None) -> None:
+    """Write a schedule into a transformer's `s_max_pu`, times any margin that is there. `s_nom` stays as it is.
+
+    A snapshot gets the lowest rating within it, and the schedule must cover them all.
+    """
+    snapshots = _snapshots(network, snapshots)
+    s_nom = _s_nom(network, name)
+    if not isinstance(schedule, Result) or "rating_mva" not in schedule.table:
+        raise InputError("The schedule has no ratings. Give what dtr_mpc.rate returns.")
+    step = pd.Timedelta(minutes=schedule.summary["step_min"])
+    times, ratings_mva = _naive(schedule.table.index), schedule.table.rating_mva.to_numpy()
+    length = network.snapshots.to_series().diff().min() if len(network.snapshots) > 1 else step
+    _check_covered("The schedule", snapshots[(snapshots < times[0]) | (snapshots + length > times[-1] + step)])
+    firsts, stops = times.searchsorted(snapshots, "right") - 1, times.searchsorted(snapshots + length)
+    ratings_pu = np.array([ratings_mva[first:stop].min() for first, stop in zip(firsts, stops, strict=True)]) / s_nom
+
+    margin, s_max_pu, series = _margin(network, name), _s_max_pu(network, name), network.transformers_t
+    s_max_pu[snapshots] = margin[snapshots] * ratings_pu
+    for key, values in (("s_max_pu", s_max_pu), (_WRITTEN, s_max_pu), (_MARGIN, margin)):
+        series.setdefault(key, series["s_max_pu"].iloc[:, :0].copy())[name] = values
+
+
+def _snapshots(network: Any, chosen: Any) -> pd.DatetimeIndex:
+    require("pypsa")
+    if not isinstance(getattr(network, "snapshots", None), pd.DatetimeIndex) or network.has_scenarios:
+        raise InputError(
+            "Give a PyPSA network whose snapshots are times, without investment periods or scenarios. "
+            'Set them as network.set_snapshots(pd.date_range("2026-01-15", periods=24, freq="1h")).'
+        )
+    snapshots = network.snapshots if chosen is None else _naive(pd.DatetimeIndex(chosen))
+    if snapshots.empty or not snapshots.isin(network.snapshots).all():
+        raise InputError("Some of these snapshots are not the network's, or there is none. Give a part of its own.")
+    return snapshots
+
+
+def _naive(times: Any) -> pd.DatetimeIndex:
+    """PyPSA's times have no zone, and stand for UTC."""
+    return pd.DatetimeIndex(times if times.tz is None else times.tz_convert(None))
+
+
+def _check_covered(what: str, missed: pd.DatetimeIndex) -> None:
+    if len(missed):
+        raise InputError(
+            f"{what} does not cover the snapshot {missed[0]}. Extend it, or choose a part with `snapshots`. "
+            "Times with a zone are matched to the snapshots in UTC."
+        )
+
+
+def _s_nom(network: Any, name: str) -> float:
+    known = network.transformers
+    if name not in known.index:
+        remedy = suggest(name, known.index) if len(known) else "Add one."
+        raise InputError(f"The network has no transformer {name!r}. {remedy}")
+    network.calculate_dependent_values()  # a standard type brings its own s_nom
+    row = network.transformers.loc[name]
+    if row.s_nom_extendable or not row.active or not 0 < row.s_nom < np.inf:
+        raise InputError(f"{name} is inactive, extendable or without s_nom. Give it a fixed s_nom, or leave it out.")
+    return float(row.s_nom)
+
+
+def _s_max_pu(network: Any, name: str) -> "pd.Series[float]":
+    values: pd.Series[float] = network.get_switchable_as_dense("Transformer", "s_max_pu")[name].astype(float)
+    return values.fillna(network.transformers.s_max_pu[name])
+
+
+def _margin(network: Any, name: str) -> "pd.Series[float]":
+    """The share of its rating that the unit may use. An `s_max_pu` above 1 is a rating and no margin."""
+    margin, series = _s_max_pu(network, name), network.transformers_t
+    if name in series.get(_WRITTEN, ()) and name in series.get(_MARGIN, ()):
+        margin = margin.mask(np.isclose(margin, series[_WRITTEN][name].reindex(margin.index)), series[_MARGIN][name])
+    return margin.clip(upper=1)
+
+
+def _own(given: Mapping[str, Any], name: str, names: Mapping[str, Any]) -> dict[str, Any]:
+    """One transformer's keywords. One that a dict leaves out takes its default."""
+    for key, value in given.items():
+        for stranger in value.keys() - names.keys() if isinstance(value, Mapping) else ():
+            raise InputError(
+                f"{key} names {stranger!r}, which is not among the transformers. {suggest(stranger, names)}"
+            )
+    by_name = {key: value if isinstance(value, Mapping) else {name: value} for key, value in given.items()}
+    return {key: values[name] for key, values in by_name.items() if name in values}
+
+
+def _asset(
+    network: Any, name: str, transformer: TransformerLike, snapshots: pd.DatetimeIndex, own: dict[str, Any]
+) -> Asset:
+    s_nom, ambient_c = _s_nom(network, name), checked_ambient(own.pop("ambient_c", None))
+    times = _naive(ambient_c.index)
+    _check_covered("ambient_c", snapshots.difference(times))
+    if not snapshots.is_monotonic_increasing:
+        raise InputError("The snapshots are out of order. Sort them by time.")
+    spanned = (times >= snapshots[0]) & (times <= snapshots[-1])
+    if spanned.sum() != len(snapshots):
+        raise InputError("ambient_c has another step than the snapshots, or they have gaps. Give one ambient for each.")
+    asset = Asset.of(name, transformer, ambient_c[spanned], Terms(**own))
+    if not np.isclose(s_nom, asset.rated_mva, rtol=0.01):
+        asset.inputs.notes.warnings.append(
+            f"s_nom is {s_nom:g}, but the limits are those of a unit of {asset.rated_mva:g} MVA."
+        )
+    if _margin(network, name)[snapshots].min() < 1:
+        asset.inputs.notes.warnings.append(
+            "The margin in s_max_pu holds on the current limit, not on temperatures or ageing."
+        )
+    return asset
+
+
+@contextmanager
+def _limited_by_current(network: Any, assets: list[Asset]) -> Iterator[None]:
+    """While the model is built, `s_max_pu` is the margin times the current limit."""
+    before = network.transformers_t["s_max_pu"]
+    lifted = before.copy()
+    for asset in assets:
+        most_pu = asset.case.unit.limits.current_pu * asset.base / network.transformers.s_nom[asset.name]
+        lifted[asset.name] = _margin(network, asset.name) * most_pu
+    network.transformers_t["s_max_pu"] = lifted
+    try:
+        yield
+    finally:
+        network.transformers_t["s_max_pu"] = before

@@ -1,0 +1,109 @@
+"""The pandapower controller. It is apart from `for_pandapower` as it cannot load without that library."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.control.basic_controller import Controller as PandapowerController
+
+from dtr_mpc.api.backtest import _intervals
+from dtr_mpc.api.inputs import Inputs, SeriesLike
+from dtr_mpc.api.rate import Controller
+from dtr_mpc.api.results import Result, Schedule
+from dtr_mpc.api.simulate import simulate
+from dtr_mpc.errors import InputError
+from dtr_mpc.io.columns import STATUSES
+from dtr_mpc.io.series import read_series
+from dtr_mpc.io.transformer import Transformer
+
+_LEAST_DF = 1e-6  # pandapower divides by it
+_RATING = ["rating_pu", "rating_mva", "limited_by"]
+
+
+class TrafoRating(PandapowerController):  # type: ignore[misc]
+    """Plans before each power flow and observes after it. It sets the rating, and curtails nothing."""
+
+    def __init__(
+        self,
+        net: Any,
+        trafo: int,
+        transformer: Transformer,
+        forecast: SeriesLike,
+        horizon: str,
+        options: dict[str, Any],
+    ) -> None:
+        _check_trafo(net, trafo)
+        self.trafo, self._transformer, self._options = trafo, transformer, options
+        self._forecast = read_series(forecast)
+        self._horizon = _intervals(horizon, Inputs(transformer, self._forecast).step)
+        self._margin = min(float(net.trafo.df[trafo]), 1.0)
+        self._restart(0)
+        super().__init__(net, initial_run=False)
+
+    def _restart(self, first: int) -> None:
+        self._controller, self._first = Controller(self._transformer, **self._options), first
+        self._schedules: list[Schedule] = []
+        self._loads_pu: list[float] = []
+        self._warnings: list[str] = []
+
+    def time_step(self, net: Any, time: int) -> None:
+        """A step that does not lie ahead starts a new run."""
+        if not (isinstance(time, int | np.integer) and 0 <= time < len(self._forecast)):
+            raise InputError(f"The forecast has no row for time step {time}. Use steps 0 to {len(self._forecast) - 1}.")
+        following = self._first + len(self._loads_pu)
+        if time < following or not self._loads_pu:
+            self._restart(time)
+        elif time > following:
+            raise InputError(f"Time step {time} follows {following - 1}, and the heat between is not known. Skip none.")
+        schedule = self._controller.plan(self._forecast.iloc[time : time + self._horizon])
+        self._schedules[len(self._loads_pu) :] = [Schedule(schedule.table.iloc[:1].copy(), schedule.summary)]
+        rating_mva = schedule.table.rating_pu.iloc[0] * self._transformer.rated_mva
+        net.trafo.loc[self.trafo, "df"] = max(self._margin * rating_mva / net.trafo.sn_mva[self.trafo], _LEAST_DF)
+
+    def is_converged(self, net: Any) -> bool:
+        return True
+
+    def finalize_step(self, net: Any, time: int) -> None:
+        """Where the power flow failed, the unit is taken to have carried its rating."""
+        if net.converged or net.OPF_converged:
+            load_pu = self._current_pu(net)
+        else:
+            load_pu = float(self._schedules[-1].table.rating_pu.iloc[0])
+            self._warnings.append(f"The power flow failed at time step {time}, so the load is taken at the rating.")
+        self._controller.observe(self._weather(time, 1).assign(load_pu=load_pu))
+        self._loads_pu.append(load_pu)
+
+    def _current_pu(self, net: Any) -> float:
+        """In the winding that carries more, of one of the parallel units. One that is cut off carries none."""
+        plate, flow = net.trafo.loc[self.trafo], net.res_trafo.loc[self.trafo]
+        mva = math.sqrt(3) * np.nan_to_num([flow.i_hv_ka * plate.vn_hv_kv, flow.i_lv_ka * plate.vn_lv_kv]).max()
+        return float(mva / plate.parallel / self._transformer.rated_mva)
+
+    def _weather(self, first: int, count: int) -> pd.DataFrame:
+        return self._forecast.iloc[first : first + count].filter(["ambient_c", *STATUSES])
+
+    def result(self) -> Result:
+        """The ratings that were in force, the load that flowed, and what that did to the unit."""
+        if not self._loads_pu:
+            raise InputError("No time step has run yet. Call pandapower.timeseries.run_timeseries first.")
+        schedules, options = self._schedules[: len(self._loads_pu)], self._options
+        assumed = schedules[0].summary["assumed"]
+        replay = simulate(
+            self._transformer,
+            self._weather(self._first, len(schedules)).assign(load_pu=self._loads_pu),
+            initial_load_pu=assumed.get("initial_load_pu", options["initial_load_pu"]),
+            **{key: options[key] for key in ("initial_top_oil_c", "spent_h", "ambient_margin_k")},
+        )
+        table = pd.concat([each.table[_RATING] for each in schedules]).join(replay.table)
+        warnings = [text for each in schedules for text in each.summary["warnings"]] + self._warnings
+        if over := int((table.load_pu > table.rating_pu + 1e-4).sum()):
+            warnings.append(f"The load was above the rating in {over} of {len(table)} time steps.")
+        return Result(table, replay.summary | {"assumed": assumed, "warnings": list(dict.fromkeys(warnings))})
+
+
+def _check_trafo(net: Any, trafo: int) -> None:
+    if not isinstance(trafo, int | np.integer) or trafo not in getattr(net, "trafo", pd.DataFrame()).index:
+        raise InputError(f"The net has no trafo {trafo!r}. Give a pandapower net, and an index of its table net.trafo.")
+    if any(isinstance(each, TrafoRating) and each.trafo == trafo for each in net.controller.object):
+        raise InputError(f"trafo {trafo} has a rating controller already. Drop it from net.controller, and reset df.")
