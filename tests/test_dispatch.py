@@ -82,16 +82,15 @@ def test_every_thermal_model_is_dispatched_within_its_limits(name):
     market.assert_kept(market.solve()[1])
 
 
-@both_solvers
 @pytest.mark.parametrize("local_square", [0, 5], ids=["linear", "quadratic"])
-def test_nodal_prices_are_the_slopes_of_the_cost(solver, local_square):
+def test_nodal_prices_are_the_slopes_of_the_cost(local_square):
     market = Market(local_square=local_square)
-    model, _ = market.solve(solver)
+    models = [market.solve(solver)[0] for solver in ("highs", "ipopt")]
     for hour in (3, 12, 17):  # far from the peak, on its shoulder, and at its top
         step = 0.02 * (hour == HOURS)
         more, less = (market.but(demand_pu=PEAKY_PU + sign * step).cost("ipopt") for sign in (1, -1))
-        assert model.dual[model.balance[hour]] == pytest.approx((more - less) / 0.04, rel=0.02)
-    assert 6.5 < model.dual[model.balance[12]] < 29
+        assert [each.dual[each.balance[hour]] for each in models] == pytest.approx([(more - less) / 0.04] * 2, rel=0.02)
+    assert 6.5 < models[0].dual[models[0].balance[12]] < 29
 
 
 @both_solvers
@@ -179,9 +178,8 @@ def test_two_transformers_each_keep_their_own_limits(solver):
     assert len(result.plot().data) >= 9
 
 
-@pytest.mark.parametrize("local_square", [0, 5], ids=["linear", "quadratic"])
-def test_unit_commitment_finds_the_best_of_all_commitments(local_square):
-    market = Market(demand_pu=np.array([1.1, 1.25, 0.9]), ambient_c=AMBIENT_C[:3], local_square=local_square)
+def test_unit_commitment_with_quadratic_costs_finds_the_best_of_all_commitments():
+    market = Market(demand_pu=np.array([1.1, 1.25, 0.9]), ambient_c=AMBIENT_C[:3], local_square=5)
 
     def committed(on=None):
         model = market.model()

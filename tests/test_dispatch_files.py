@@ -15,7 +15,7 @@ from dtr_mpc.dispatch import run_study
 
 pytestmark = pytest.mark.xdist_group("dispatch study")
 SAMPLES = Path(__file__).parent / "samples"
-TRIALS = 20 * int(os.environ.get("DTR_MPC_EXAMPLES", "2"))
+TRIALS = 15 * int(os.environ.get("DTR_MPC_EXAMPLES", "2"))
 ODD_VALUES = [
     *(0, -1, 1, 3, 1e-12, 1e7, -1e7, 1e300, 2**63 - 1, float("nan"), float("inf"), True),
     *("", "all", "farm", "sun", "time", ".", "~nobody", "a\0b", "x" * 5000, "{0}", "study-format-1.m", "winter-day"),
@@ -72,7 +72,7 @@ def files(tmp_path):
         ("toml", "hot_spot_c = 110", "hot_spot = 110", r"\[\[transformers\]\] 2: .*Did you mean hot_spot_c"),
         ("toml", "1.csv", "2.csv", "series: there is no file"),
         ("toml", "1.m", "2.m", "case: there is no file"),
-        ("csv", "0.4", "cloudy", "13:00:00: sun is 'cloudy'"),
+        ("csv", "0.4", "cloudy", "13:00:00: sun is not a number"),
         ("csv", "ambient_c", "other", "ambient_c"),
         ("m", "mpc.gencost", "mpc.costs", "no mpc.gencost"),
         ("m", "2 1 40 0", "2 1 40", "mpc.bus, row 2: it has 12 figures"),

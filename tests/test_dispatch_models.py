@@ -121,6 +121,8 @@ def test_limits_may_sit_in_a_block_beside_suffixes_of_any_kind(solver, cost):
         pyo.Suffix(direction=pyo.Suffix.EXPORT),
     )
     model.scaling_factor[market.grid[0]], model.dual[market.balance[0]] = 10, 99
+    market.idle = pyo.Var()
+    market.cost.expr += 0 * market.idle
     MARKET.limit(market)
     assert solve(model, solver).summary["objective"] == solve(market, solver).summary["objective"] == cost
     assert model.dual[market.balance[3]] == pytest.approx(30, rel=1e-4)
@@ -255,9 +257,9 @@ def test_an_answer_that_the_replay_has_not_accepted_is_never_given(solver, modul
         (lambda m: limit(m, m.grid, [20] * 6), "Series indexed by time"),
         (lambda m: limit(m, m.grid, pd.Series([20] * 6)), "Series indexed by time"),
         (lambda m: limit(m, m.grid, MARKET.ambient_c + 273), "kelvin"),
-        (lambda m: limit(m, m.grid, MARKET.ambient_c.shift()), "NaN"),
-        (lambda m: limit(m, m.grid, MARKET.ambient_c[::-1]), "order|later"),
-        (lambda m: limit(m, m.grid, MARKET.ambient_c.iloc[[0, 1, 2, 4, 5]]), "uneven|gap"),
+        (lambda m: limit(m, m.grid, MARKET.ambient_c.shift(4)), "ambient_c"),
+        (lambda m: limit(m, m.grid, MARKET.ambient_c[::-1]), "out of order"),
+        (lambda m: limit(m, m.grid, MARKET.ambient_c.iloc[[0, 1, 2, 4, 5]]), "uneven"),
         (lambda m: limit(m, m.grid, ageing_price=-1), "ageing_price is -1"),
         (lambda m: limit(m, m.grid, ageing_budget=12), "ageing_h_per_day"),
         (lambda m: limit(m, m.grid, initial_load_pu=70), "per unit"),

@@ -69,6 +69,8 @@ class Asset:
         weather = checked_ambient(ambient_c).to_frame("ambient_c")
         weather.attrs = {"source": "ambient_c"}
         inputs = Inputs(transformer, weather)
+        if not inputs.index.equals(ambient_c.index):  # a forecast is mended, but these times belong to the flows
+            raise InputError("The times of ambient_c are uneven, or not 1 to 60 min apart. Give it and the flows so.")
         unit, outlook = transformer.unit, hedged(inputs.outlook, options)
         load_pu = settled_load_pu(unit, outlook, options, inputs.notes, within_rating=True)
         case = Case(unit, *start(unit, load_pu, outlook, options, inputs.notes), outlook, foreseen=True)

@@ -1,7 +1,6 @@
 """A linear, quadratic or mixed-integer Pyomo model, solved by HiGHS with cuts."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,12 +26,9 @@ def solve(model: Any, parts: list[Part], objective: Any) -> tuple[Solved, dict[A
     program = _Program(model, groups)
     flows_pu, rounds = converge(program, [part.columns for part in parts], squares)
     program.solution.load_vars()
-    if integers := integers_of(model):
-        with _held(integers):
-            program = _Program(model, {})
-            program.solve()
-    duals = program.solution.get_duals()
-    return Solved(flows_pu, [part.life_values(duals) for part in parts], rounds), duals
+    integers = integers_of(model)
+    duals = _duals_with_fixed(integers, model) if integers else program.solution.get_duals()
+    return Solved(flows_pu, [part.life_values(duals) if duals else None for part in parts], rounds), duals
 
 
 def _make_linear(objective: Any, groups: dict[Columns | Squares, Group]) -> Squares | None:
@@ -96,15 +92,18 @@ class _Program:
                 raise DispatchError(f"HiGHS stopped without an answer ({other.name}). Try the solver ipopt.")
 
 
-@contextmanager
-def _held(integers: list[Any]) -> Iterator[None]:
-    """The model with its whole numbers fixed where they are, which leaves a linear program with duals."""
+def _duals_with_fixed(integers: list[Any], model: Any) -> Any:
+    """Those of the linear program that is left. There are none if rounding the integers has made it infeasible."""
     before = [(variable.domain, variable.fixed) for variable in integers]
     for variable in integers:
         variable.domain = pyo.Reals
         variable.fix(round(variable.value or 0))
     try:
-        yield
+        program = _Program(model, {})
+        program.solve()
+        return program.solution.get_duals()
+    except DispatchError:
+        return {}
     finally:
         for variable, (domain, fixed) in zip(integers, before, strict=True):
             variable.domain, variable.fixed = domain, fixed

@@ -39,7 +39,7 @@ _OPTIONS = {
 def solve(model: Any, parts: list[Part], objective: Any) -> tuple[Solved, dict[Any, float]]:
     """Load the solution into the model, and give it with the duals."""
     if free := [variable for variable in integers_of(model) if not variable.fixed]:
-        raise InputError(f'{free[0].name} is an integer variable, which IPOPT would relax. Use solver="highs".')
+        raise InputError(f"{free[0].name} is an integer variable, which IPOPT would relax. Use the solver highs.")
     program = _Program(model, parts)
     for rounds in range(1, MOST_ROUNDS + 1):
         program.run()

@@ -70,7 +70,7 @@ def solve(model: Any, solver: str = "highs") -> Result:
     flows = [[flow.expr for flow in block.flow_mva.values()] for block in blocks]
     solved = solve_within(model, list(zip(assets, flows, strict=True)), solver)
     warnings = [] if assets else ["The model has no thermal limits. Call add_thermal_limits on it first."]
-    return outcome(assets, solved, solver, float(pyo.value(objective_of(model))), warnings)
+    return outcome(assets, solved, solver, _objective_value(model), warnings)
 
 
 def solve_within(model: Any, limited: Sequence[tuple[Asset, Sequence[Any]]], solver: str) -> Solved:
@@ -83,6 +83,15 @@ def solve_within(model: Any, limited: Sequence[tuple[Asset, Sequence[Any]]], sol
         suffix.clear()
         suffix.update((row, duals[row]) for row in model.component_data_objects(pyo.Constraint) if row in duals)
     return solved
+
+
+def _objective_value(model: Any) -> float:
+    """A variable that counts for nothing and is in no constraint reaches no solver, so it is given a value here."""
+    objective = objective_of(model)
+    for variable in identify_variables(objective.expr):
+        if variable.value is None:
+            variable.set_value(next((bound for bound in variable.bounds if bound is not None), 0), skip_validation=True)
+    return float(pyo.value(objective))
 
 
 def _named_apart(assets: list[Asset]) -> list[Asset]:

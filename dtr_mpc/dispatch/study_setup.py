@@ -17,6 +17,7 @@ from dtr_mpc.dispatch.asset import Asset, Terms
 from dtr_mpc.dispatch.network import Branch, Generator, Network
 from dtr_mpc.dispatch.study_file import MOST, GeneratorKeys, LineKeys, LoadKeys, StudyFile, TransformerKeys
 from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.matching import plain_name
 from dtr_mpc.io.series import checked_series
 from dtr_mpc.io.times import MINUTE, calendar_of
 from dtr_mpc.io.transformer import Transformer
@@ -32,7 +33,7 @@ class Setup:
         self, file: StudyFile, series: SeriesLike, changes: Mapping[str, Any], terms: Mapping[str, Any]
     ) -> None:
         self.file, self._changes, self._terms, self.notes = file, changes, terms, Notes()
-        self._source, self.index, step, self._columns = checked_series(series)
+        self._source, self.index, step, self._columns = checked_series(series, warnings=self.notes.warnings)
         self.step = step or 60 * MINUTE
         self.calendar = calendar_of(self.index, self.step)
         self._used: set[str] = set()
@@ -73,16 +74,12 @@ class Setup:
             return np.array(given, dtype=float)[self.index.hour]
         if not isinstance(given, str):
             return np.full(len(self.index), float(given))
-        name = given.strip().lower().replace(" ", "_")
-        if name not in self._columns:
-            raise InputError(f"{self._source} has no column {given!r}. {suggest(name, ['time', *self._columns])}")
+        if (name := plain_name(given)) not in self._columns:
+            raise InputError(f"{self._source} has no column {given!r}. {suggest(name, self._columns)}")
         self._used.add(name)
         values = pd.to_numeric(pd.Series(self._columns[name]), errors="coerce").to_numpy(float, na_value=np.nan)
         for row in np.flatnonzero(~(np.abs(values) <= MOST))[:1]:
-            raise InputError(
-                f"{self._source}, {self.index[row]}: {name} is {str(self._columns[name][row])!r}. "
-                f"Write a plain number up to {MOST:g}, as 0.85."
-            )
+            raise InputError(f"{self._source}, {self.index[row]}: {name} is not a number up to {MOST:g}. Fill one in.")
         return values
 
     def _load_pu(self, profile: Any) -> Array:
