@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api.inputs import TransformerLike
-from dtr_mpc.api.results import Result, Schedule
+from dtr_mpc.api.results import Result
+from dtr_mpc.api.schedule import Schedule
 from dtr_mpc.dispatch.asset import Asset, Terms, checked_ambient
 from dtr_mpc.dispatch.failure import require
 from dtr_mpc.dispatch.outcome import outcome

@@ -10,7 +10,8 @@ from pandapower.control.basic_controller import Controller as PandapowerControll
 from dtr_mpc.api.backtest import _intervals
 from dtr_mpc.api.inputs import Inputs, SeriesLike
 from dtr_mpc.api.rate import Controller
-from dtr_mpc.api.results import Result, Schedule
+from dtr_mpc.api.results import Result
+from dtr_mpc.api.schedule import Schedule
 from dtr_mpc.api.simulate import simulate
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import STATUSES
