@@ -67,7 +67,7 @@ SHAPES = {
     "joined exports": written(clean=CLEAN[:5]) + "\ufeff" + written(clean=CLEAN[5:]),
     "padding and case": written(" TIME , Load (MW) , TEMP ", " {t} ,  {mw} , {c} "),
     "fahrenheit": written("Timestamp,P [MW],Temp [°F]", "{t},{mw},{f}"),
-    "a row of units": written("Timestamp,Load,Air temperature\n,kW,degF", "{t},{kw},{f}"),
+    "a row of units": written("Timestamp,Load,Air temperature\nyyyy-mm-dd,[kW],degF", "{t},{kw},{f}"),
     "empty columns": written(",time,,load_mw,load_a,ambient_c,value,Notes,", "{n},{t},,{mw},,{c},,,"),
     "an unnamed time": written(",load_mw,ambient_c"),
     "day first": written(row="{t:%d/%m/%Y %H:%M},{mw},{c}"),
@@ -76,6 +76,7 @@ SHAPES = {
     "month names": written(row='"{t:%a, %B %d, %Y %H:%M}",{mw},{c}'),
     "compact": written(row="{t:%Y%m%d%H%M},{mw},{c}"),
     "date and time": written("Date,Time,load_mw,ambient_c", "{t:%d-%b-%y},{t.hour}:00,{mw},{c}"),
+    "spans": written("Start date,Start time,MW,Temp", "{t:%Y-%m-%d},{t:%H:%M}-{end:%H:%M},{mw},{c}"),
     "date and hour": written("Date,Hour,load_mw,ambient_c", "{t:%Y-%m-%d},{t.hour},{mw},{c}"),
     "calendar parts": written("Year,Month,Day,Hour,Minute,MW,Temp", "{t.year},{t.month},{t.day},{t.hour},0,{mw},{c}"),
     "24:00": written().replace("03-03T00:00", "03-02T24:00"),
@@ -157,6 +158,16 @@ def test_a_named_column_may_be_lacking_unless_it_looks_misspelt(read):
     assert "no column 'TX1.OIL'" in said(read(written("time,load_mw,Wind"), **options))
     with pytest.raises(dtr.InputError, match=r"Did you mean 'TX1\.OLI'"):
         read(written("time,load_mw,TX1.OLI"), **options)
+
+
+def test_a_date_that_has_its_time_needs_no_hour_column(read):
+    assert_same(read(written("Date,Hour,load_mw,ambient_c", "{t},{t.hour},{mw},{c}")))
+
+
+def test_a_lone_value_column_is_not_taken_for_worth_in_silence(read):
+    text = written("Timestamp,Value", "{t},{mw}")
+    assert "--column load=value" in said(read(text))
+    assert_same(read(text, columns={"load_mw": "value"}), CLEAN[["load_mw"]])
 
 
 def test_other_columns_are_kept_and_numbers_stay_numbers(read):

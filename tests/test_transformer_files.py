@@ -24,7 +24,9 @@ def test_format_1_opens_whole():
 def test_files_saved_on_windows_open(encoding, tmp_path):
     path = tmp_path / "unit.toml"
     path.write_bytes(SAMPLE.read_text().replace("Sample", "Süd").replace("\n", "\r\n").encode(encoding))
-    assert dtr.Transformer.load(path).name == "Süd"
+    transformer = dtr.Transformer.load(path)
+    assert transformer.name == "Süd"
+    assert ("read as Windows-1252" in " ".join(transformer.assembly.warnings)) == (encoding == "cp1252")
 
 
 def test_nameplate_data_alone_lists_every_typical_figure_as_assumed():

@@ -83,6 +83,7 @@ _AREA = re.compile(r" - [a-z]+\|.*")  # ENTSO-E's " - BZN|ES"
 LONGEST = 200
 
 
+@lru_cache(maxsize=4096)
 def key_of(text: str) -> str:
     """Its ASCII letters and digits, so that neither case, spacing nor a garbled degree sign matters."""
     return re.sub(r"[^a-z0-9%]", "", _folded(text)).replace("temperature", "temp")
@@ -155,10 +156,10 @@ class TimeHeading(NamedTuple):
 
 
 _TIME_NAMES = {
-    "time": "time timestamp datetime dateandtime timeofday start starttime startdate from periodstart intervalstart "
+    "time": "time timestamp datetime dateandtime timeofday start starttime from periodstart intervalstart "
     "interval period mtu validtime ts zeit uhrzeit zeitstempel heure hora",
     "end": "end endtime to periodend intervalend intervalending timeending hourending",
-    "date": "date settlementdate datum fecha",
+    "date": "date startdate settlementdate datum fecha",
     "settlement_period": "settlementperiod",
     **{part: part for part in ("year", "month", "day", "hour", "minute")},
 }

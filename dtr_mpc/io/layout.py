@@ -89,8 +89,8 @@ def table_in(source: str, rows: Rows, lines: list[int], choices: Choices) -> Tab
     while len(names) > 1 and not names[-1]:
         names.pop()
     if body and _holds_units(rows[body[0]]):
-        units = chain(rows[body[0]], [""] * len(names))
-        names = [f"{name} ({unit.strip()})" if unit.strip() else name for name, unit in zip(names, units, strict=False)]
+        units = chain((cell.strip(" ()[]-") for cell in rows[body[0]]), [""] * len(names))
+        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
         body = body[1:]
     check_size(source, len(body), len(names))
 
@@ -120,7 +120,8 @@ def _open_meteo_part(rows: Rows) -> slice:
 
 
 def _holds_units(row: list[str]) -> bool:
-    return any(map(headings.unit_named, row)) and not re.search(r"\d", "".join(row))
+    """A row under the header with no figures in it. A unit such as W/m2 has a digit, but not first."""
+    return not any(map(is_stamp, row)) and not any(re.match(r" *[+-]?[.,]?\d", cell) for cell in row)
 
 
 def _end_of_data(rows: Rows, body: range) -> int:

@@ -67,6 +67,8 @@ def matches(table: Table, free: Sequence[int], choices: Choices, only: str | Non
     _check_named(table, set(free) - {match.column for match in usable.values()}, usable, choices)
     if told := [text for match in usable.values() if (text := _told(table.headings[match.column], match))]:
         table.notes.append(f"Read {'; '.join(told)}.")
+    if list(usable) == ["value"]:
+        table.notes.append("value is read as the worth of energy. If it is the load, give --column load=value.")
     return usable
 
 

@@ -154,7 +154,7 @@ def _drop_skipped_times(record: Record) -> None:
         raise record.error(
             int(row),
             f"the clocks skip this time in {record.zone}. If the file's clock never changes, "
-            "give its offset with --timezone, as +01:00.",
+            "give its offset in place of the zone, as --timezone +01:00 or in a heading such as time (UTC+1).",
         )
     record.keep(~skipped)
 

@@ -81,9 +81,17 @@ def read_series(
     name, times, step, values = _read(source, ambient, choices, warnings)
     if step:
         times = pd.date_range(times[0], periods=len(times), freq=step, name="time", unit=times.unit)
-    series = pd.DataFrame(values, index=times)
+    if values and all(column.dtype != object for column in values.values()):  # ten times as quick as from a dict
+        series = pd.DataFrame(np.array(list(values.values())).T, times, _labels(tuple(values)).view(), copy=False)
+    else:
+        series = pd.DataFrame(values, index=times)
     series.attrs = {"source": name, "warnings": tuple(warnings)} if warnings else {"source": name}
     return series
+
+
+@lru_cache(maxsize=64)
+def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
+    return pd.Index(names)
 
 
 def checked_series(
@@ -99,16 +107,18 @@ def checked_series(
 
 def _as_it_stands(frame: pd.DataFrame) -> Checked | None:
     """A DataFrame that needs no work, as in every step of a closed loop. Any doubt is left to the full reader."""
-    index, names = frame.index, tuple(frame.columns.tolist())
+    index, names = frame.index, tuple(frame.columns.to_numpy(object).tolist())
     if not isinstance(index, pd.DatetimeIndex) or not 0 < len(index) <= MOST_ROWS or not (bounds := _bounds(names)):
         return None
     cells, instants = frame.to_numpy(), instants_of(index)
     if cells.dtype.kind not in "fiu" or not EARLIEST <= instants[0] <= instants[-1] < LATEST:
         return None
     values = np.array(cells.T, dtype=np.float64, order="C")
-    if not ((bounds[0] <= values.min(axis=1)) & (values.max(axis=1) <= bounds[1])).all():
-        return None
-    series = dict(zip(names, values, strict=True))
+    series, within = dict(zip(names, values, strict=True)), (bounds[0] <= values) & (values <= bounds[1])
+    if not within.all():
+        readings = np.array([name in known.READINGS for name in names])
+        if not (within | (np.isnan(values) & readings[:, None])).all():
+            return None
     if any((series[name] % 1).any() for name in known.STATUSES if name in series):
         return None
     steps = instants[1:] - instants[:-1]
@@ -126,7 +136,7 @@ def _bounds(names: tuple[object, ...]) -> tuple[Array, Array] | None:
     rivals = [len(set(ours) & set(loads)) for loads in (known.LOADS, known.LOAD_FORECASTS)]
     if not names or len(set(ours)) < len(names) or max(rivals) > 1:
         return None
-    low, high = np.array([known.RANGES.get(name, _PLAUSIBLE_READING_C) for name in ours]).T
+    low, high = np.array([known.RANGES.get(name, _PLAUSIBLE_READING_C) for name in ours]).T[:, :, None]
     return np.maximum(low, -998.0), high  # under that lie the numbers that stand for a gap
 
 

@@ -1,5 +1,6 @@
 """Which columns of a table give its times, and the instant that each row stands for."""
 
+import re
 import zoneinfo
 from datetime import tzinfo
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from dtr_mpc.io.layout import Cells, Table
 from dtr_mpc.io.matching import column_named, missing
 from dtr_mpc.io.times import DAY_US, HOUR_US, UNKNOWN, RowError, Times
 
+_SPAN = re.compile(r" *[\d:]+-([\d:]+) *")
 _CALENDAR_PARTS = ("year", "month", "day", "hour", "minute")
 
 
@@ -43,6 +45,8 @@ def time_columns(table: Table, choices: Choices) -> dict[str, int]:
         return {clock: roles[clock]}
     if "day" in roles and _has_date(table.columns[roles["day"]]):
         roles.setdefault("date", roles["day"])
+    if "date" in roles and "time" not in named and _has_clock(table.columns[roles["date"]]):
+        return {"date": roles["date"]}
     for parts in (
         ("date", "settlement_period"),
         ("date", clock, "minute" if clock == "hour" else clock),
@@ -64,6 +68,11 @@ def time_columns(table: Table, choices: Choices) -> dict[str, int]:
 
 def _has_date(cells: Cells) -> bool:
     return isinstance(cells, pd.DatetimeIndex) or (isinstance(cells, list) and any(map(stamps.is_stamp, cells[:3])))
+
+
+def _has_clock(cells: Cells) -> bool:
+    """Whether dates have their times of day with them."""
+    return len({text.partition(":")[0][-2:] for text in _texts(cells[:200]) if ":" in text}) > 1
 
 
 def timeline_of(table: Table, roles: dict[str, int], choices: Choices) -> Timeline:
@@ -120,6 +129,8 @@ def _joined(texts: dict[str, list[str]]) -> list[str]:
     (clocks,) = texts.values()
     if minutes:
         clocks = [f"{hour.strip()}:{minute.strip():0>2}" for hour, minute in zip(clocks, minutes, strict=True)]
+    elif len({match[1] for clock in clocks[:9] if (match := _SPAN.fullmatch(clock))}) > 2:  # too many for offsets
+        clocks = [clock.partition("-")[0] for clock in clocks]
     elif max(map(len, clocks)) in (3, 4) and all(map(str.isdigit, clocks)):  # 0, 30, 100, 130 and on to 2330
         clocks = [clock.zfill(4) for clock in clocks]
     return [

@@ -48,7 +48,8 @@ class RowError(InputError):
 
 def instants_of(index: pd.DatetimeIndex) -> Times:
     """The times in UTC, or as they stand if they have no zone."""
-    return index.to_numpy("datetime64[us]").view(np.int64)
+    ticks: Times = index.asi8  # far quicker than to_numpy
+    return ticks.view(f"datetime64[{index.unit}]").astype("datetime64[us]").view(np.int64)
 
 
 def index_of(instants: Times, zone: tzinfo | None) -> pd.DatetimeIndex:
@@ -116,7 +117,7 @@ def offset_at(instant: int, zone: tzinfo | None) -> int:
 def localised(wall: Times, zone: tzinfo, *, summer: bool = True) -> Times:
     """The instants of these clock times. One that the clocks skip is UNKNOWN; `summer` picks from one that repeats."""
     local = index_of(wall, None).tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-    return instants_of(local).copy()
+    return instants_of(local)
 
 
 def skipped_by_some_clock(start: int) -> bool:

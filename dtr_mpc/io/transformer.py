@@ -10,7 +10,7 @@ import numpy as np
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.assembly import FORMAT, Assembly
 from dtr_mpc.io.derived import overlaid
-from dtr_mpc.io.files import Source, locate, read_text, whole_or_nothing
+from dtr_mpc.io.files import Source, decoded, locate, read_bytes, whole_or_nothing
 from dtr_mpc.thermal.ageing import Insulation
 from dtr_mpc.thermal.limits import Limits
 from dtr_mpc.thermal.model import ThermalModel
@@ -33,19 +33,25 @@ class Transformer:
     def load(cls, source: Source, changes: Mapping[str, Any] | None = None) -> Self:
         """Read a TOML file, or the bundled one of this name. `changes` are as for `replace`."""
         path = locate(source, "transformer")
+        data = read_bytes(path, _MOST_BYTES)
+        text = decoded(data, path)
         try:
-            figures = tomllib.loads(read_text(path, _MOST_BYTES))
-        except InputError:
-            raise
+            figures = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{source}: this is not valid TOML: {error}. Put text in quotes and use a decimal point; "
                 "`dtr-mpc examples onaf-40mva` writes a file to start from."
             ) from None
         try:
-            return cls(**_changed({"name": path.stem} | figures, changes or {}))
+            transformer = cls(**_changed({"name": path.stem} | figures, changes or {}))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+        name = transformer.name
+        if name == figures.get("name") and not name.isascii() and name.encode("cp1252", "replace") in data:
+            transformer.assembly.warnings.append(
+                f"{source} is not in UTF-8, and was read as Windows-1252. If the name is not {name}, save it in UTF-8."
+            )
+        return transformer
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with other figures, by their keys in the file: `{"limits.hot_spot_c": 140}`."""
