@@ -164,7 +164,7 @@ def test_workbooks_and_parquet(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(ROUNDS))
 def test_dataframes(seed):
     draw = random.Random(seed)
-    odd = [None, pd.NA, pd.NaT, np.inf, 1e300, 10**400, 1j, b"1", [1], True, "x", pd.Timestamp.max, pd.Timedelta("1h")]
+    odd = [None, pd.NA, pd.NaT, np.inf, 1e300, 10**400, 1j, b"1", (1,), True, "x", pd.Timestamp.max, pd.Timedelta("1h")]
     changes = [
         lambda frame: frame.reset_index(drop=True),
         lambda frame: (

@@ -68,6 +68,7 @@ SHAPES = {
     "padding and case": written(" TIME , Load (MW) , TEMP ", " {t} ,  {mw} , {c} "),
     "fahrenheit": written("Timestamp,P [MW],Temp [°F]", "{t},{mw},{f}"),
     "a row of units": written("Timestamp,Load,Air temperature\nyyyy-mm-dd,[kW],degF", "{t},{kw},{f}"),
+    "units twice": written("time,load_mw,ambient_c\n-,MW,°C"),
     "empty columns": written(",time,,load_mw,load_a,ambient_c,value,Notes,", "{n},{t},,{mw},,{c},,,"),
     "an unnamed time": written(",load_mw,ambient_c"),
     "day first": written(row="{t:%d/%m/%Y %H:%M},{mw},{c}"),

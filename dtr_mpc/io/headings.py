@@ -128,7 +128,8 @@ def meaning_of(heading: str) -> Meaning | None:
         if quantity and unit in units_of(quantity) and (len(name) > 1 or not text.isalpha()):  # "pa" is no current
             return Meaning(quantity, unit)
     if _QUANTITIES.get(key_of(_BRACKETS.sub("", text))) == "load":
-        return Meaning("load", _BRACKETS.findall(heading)[-1] if _BRACKETS.search(heading) else None)
+        *_, last = "", *_BRACKETS.findall(text)
+        return Meaning("load", unit_named(last) or last or None)
     return _WHOLE_NAMES.get(key)
 
 

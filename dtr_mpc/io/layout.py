@@ -90,7 +90,7 @@ def table_in(source: str, rows: Rows, lines: list[int], choices: Choices) -> Tab
         names.pop()
     if body and _holds_units(rows[body[0]]):
         units = chain((cell.strip(" ()[]-") for cell in rows[body[0]]), [""] * len(names))
-        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
+        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
         body = body[1:]
     check_size(source, len(body), len(names))
 
@@ -122,6 +122,12 @@ def _open_meteo_part(rows: Rows) -> slice:
 def _holds_units(row: list[str]) -> bool:
     """A row under the header with no figures in it. A unit such as W/m2 has a digit, but not first."""
     return not any(map(is_stamp, row)) and not any(re.match(r" *[+-]?[.,]?\d", cell) for cell in row)
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    meaning = headings.meaning_of(heading)
+    is_stated = meaning is not None and meaning.unit is not None and headings.unit_named(unit) in (None, meaning.unit)
+    return heading if is_stated or not unit else f"{heading} ({unit})"
 
 
 def _end_of_data(rows: Rows, body: range) -> int:

@@ -32,7 +32,7 @@ class Match(NamedTuple):
 
 
 def plain_name(heading: str) -> str:
-    return heading.strip().lower().replace(" ", "_")
+    return heading[: headings.LONGEST].strip().lower().replace(" ", "_")
 
 
 def column_named(names: Sequence[str], wanted: str) -> int | None:

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from dtr_mpc.thermal.limits import Limits
 from dtr_mpc.thermal.model import ThermalModel
 
 _MOST_BYTES = 100_000
+_LONGEST_MESSAGE = 1000
 
 
 class Transformer:
@@ -45,7 +47,7 @@ class Transformer:
         try:
             transformer = cls(**_changed({"name": path.stem} | figures, changes or {}))
         except InputError as error:
-            raise InputError(f"{source}: {error}") from None
+            raise InputError(f"{source}: {shorten(str(error), _LONGEST_MESSAGE)}") from None
         name = transformer.name
         if name == figures.get("name") and not name.isascii() and name.encode("cp1252", "replace") in data:
             transformer.assembly.warnings.append(
