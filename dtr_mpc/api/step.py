@@ -27,7 +27,7 @@ from dtr_mpc.io.columns import FORECASTS, LOADS, RANGES
 from dtr_mpc.io.database import transaction
 from dtr_mpc.io.files import Source
 from dtr_mpc.io.series import read_series
-from dtr_mpc.io.store import EVER_S, Checkpoint, Issued, Settings, Store, seconds_of, times_of, zone_of
+from dtr_mpc.io.store import Checkpoint, Issued, Settings, Store, seconds_of, times_of, zone_of
 from dtr_mpc.io.times import calendar_of
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.thermal.conditions import conditions
@@ -65,7 +65,7 @@ def step(
         intake(measured, forecast_inputs(transformer, forecast, None), None)
     with transaction(store, write=True) as database:
         kept = Store(database)
-        last = kept.plan_at(EVER_S)
+        last = kept.last_plan()
         inputs = _forecast(transformer, forecast, store, (kept.settings(last.settings), last.step_s) if last else None)
         cycle = _Cycle(kept, inputs, _with_first_start(options, kept, inputs) if last else options, last)
         news = intake(measured, inputs, kept.last_measured_step_s())

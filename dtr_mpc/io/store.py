@@ -122,9 +122,9 @@ class Store:
 
     def zone(self) -> Zone:
         """The latest one with a name, as an offset holds only until the clocks change."""
-        zones = [json.loads(row[0])["zone"] for row in self._database.execute("SELECT json FROM settings ORDER BY id")]
-        latest: Zone = ([zone for zone in zones if isinstance(zone, str)] or zones)[-1]
-        return latest
+        count = self._value("SELECT max(id) FROM settings") or 1
+        zones = [self.settings(number).zone for number in range(count, 0, -1)]
+        return next((zone for zone in zones if isinstance(zone, str)), zones[0])
 
     def measurements(self, start_s: int, end_s: int) -> list[Measurement]:
         """The latest revision of each row that reaches into this time, in order."""
@@ -145,6 +145,12 @@ class Store:
 
     def plan(self, number: int) -> Issued | None:
         return self._plan("WHERE id = ?", number)
+
+    def last_plan(self) -> Issued | None:
+        """None only while the store is being created."""
+        if (last := self.plan_at(EVER_S)) is None and self._value("SELECT 1 FROM settings"):
+            raise DamageError("the plans are missing")
+        return last
 
     def plan_at(self, time_s: int) -> Issued | None:
         """The last plan issued by then, whether or not it reaches that far."""
