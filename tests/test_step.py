@@ -351,7 +351,7 @@ def test_rate_and_the_controller_raise_the_alarms_that_they_can_know_of():
 def test_the_commands(command, tmp_path):
     DAYS[:3].to_csv("measured.csv")
     DAYS[3:9].to_csv("forecast.csv")
-    call = "step onaf-40mva forecast.csv --store unit.db --measurements measured.csv".split()
+    call = ["step", "onaf-40mva", "forecast.csv", "--store", "unit.db", "--measurements", "measured.csv"]
     assert command(*call).stdout.startswith("time,rating_pu")
     assert command(*call, "-o", "measured.csv").returncode == 2
     assert command(*call, "--set", "limits.hot_spot_c=30").returncode == 3

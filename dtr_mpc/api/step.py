@@ -23,7 +23,7 @@ from dtr_mpc.control.controller import RecedingHorizon
 from dtr_mpc.control.observer import Estimate
 from dtr_mpc.control.planner import Plan
 from dtr_mpc.errors import InputError
-from dtr_mpc.io.columns import FORECASTS, LOADS, RANGES
+from dtr_mpc.io.columns import STATUSES, quantile_percent
 from dtr_mpc.io.database import transaction
 from dtr_mpc.io.files import Source
 from dtr_mpc.io.series import read_series
@@ -34,6 +34,7 @@ from dtr_mpc.thermal.conditions import conditions
 from dtr_mpc.thermal.dynamics import dynamics_of
 
 _START = ("initial_load_pu", "initial_top_oil_c", "spent_h")
+_TOLD = ("ambient_c", "value", "voltage_pu", "power_factor", *STATUSES)
 
 
 def step(
@@ -238,7 +239,7 @@ def _present(
 def _issued(inputs: Inputs, schedule: Schedule, plan: Plan, point: Checkpoint, since_s: int) -> Issued:
     """The forecast is kept to six figures, as in files: that takes a third of the room."""
     told = {} if inputs.load_pu is None else {"demand_pu": inputs.load_pu}
-    told |= {name: values for name, values in inputs.columns.items() if name in RANGES.keys() - {*LOADS, *FORECASTS}}
+    told |= {name: values for name, values in inputs.columns.items() if name in _TOLD or quantile_percent(name)}
     columns = {name: [float(f"{value:.6g}") for value in values.tolist()] for name, values in told.items()}
     table, ledger, unit, factors = schedule.table, plan.case.ledger, plan.case.unit, point.estimate.factors
     columns |= {
