@@ -76,19 +76,18 @@ def test_each_rating_reaches_its_limit_unless_current_limits_it(unit, changes, s
 @pytest.mark.parametrize("unit", ["ONAF-restricted", "thermostat"])
 def test_ratings_hold_where_less_load_beforehand_is_hotter(unit):
     """The paths keep to a level for a while, then take their ratings up to the emergency."""
-    budget = {"limits.ageing_h_per_day": 8 if unit == "thermostat" else 3}
+    budget = {"limits.ageing_h_per_day": 1.6 if unit == "thermostat" else 3}
     transformer, table = rated(unit, FORECAST.assign(load_pu=0.9), "30min", **budget)
     plant, first = oracle.Plant(transformer), 5
     ratings_pu, load_pu = np.repeat(table.rating_pu[:first].to_numpy(), 4), table.emergency_30min_pu.iloc[first]
     paths = [
         np.where(np.arange(20) < 20 - back, np.minimum(ratings_pu, level_pu), ratings_pu)
-        for level_pu in (0, 0.45, 0.5, 0.53)
-        for back in range(3)
+        for level_pu in (0, 0.3)
+        for back in (0, 1, 2, 12, 15)
     ]
     planned_k, *others_k = (
         over_k(plant, after(plant, path, 15), first, load_pu, 30, SHORT)["hot_spot"] for path in [ratings_pu, *paths]
     )
-    print(planned_k, others_k)
     assert planned_k + 0.2 < max(others_k) <= 0.1
     assert max(others_k) > -1.5
 

@@ -159,6 +159,19 @@ def test_missing_cells_and_rows_are_bridged_one_by_one(step, store):
     assert table.ambient_c.iloc[0] == DAYS.ambient_c.iloc[1] + 2
 
 
+@pytest.mark.parametrize("text", ["", "time,load_pu,ambient_c\n", "time,load_pu,ambient_c\n2026-03-02T01:00,Bad,Bad\n"])
+def test_a_feed_that_has_stopped_still_gets_ratings(step, store, tmp_path, text):
+    (tmp_path / "measured.csv").write_text(text)
+    step(1, DAYS[:1])
+    assert "stale_measurements" in kinds(step(2, tmp_path / "measured.csv"))
+    assert dtr.history(store).table.source.tolist() == ["measured", "bridged"]
+
+
+def test_a_forecasts_quantiles_stay_on_record(step, store):
+    step(1, days=DAYS.assign(load_p95_mva=45.0))
+    assert dtr.history(store, plan=1).table.load_p95_mva.tolist() == [45] * 6
+
+
 def test_readings_after_a_gap_are_believed_and_do_not_pass_for_good_cooling(step, store):
     quiet = DAYS.assign(load_pu=0.4)
     measured = dtr.simulate(UNIT, quiet).table[["load_pu", "ambient_c", "top_oil_c"]]

@@ -1,8 +1,8 @@
 """Taking measurements into a store: those that are new, those that complete a row, and those that correct one."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from dtr_mpc.api.alarms import clock
 from dtr_mpc.api.inputs import Inputs, Notes
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import LOADS, STATUSES
+from dtr_mpc.io.series import read_series
 from dtr_mpc.io.store import Measurement, Store, seconds_of, times_of, zone_of
 
 # A gap takes these values while the rest of its row is checked and converted.
 _STAND_INS = dict.fromkeys([*LOADS, *STATUSES, "ambient_c"], 0) | {"energised": 1, "power_factor": 1, "voltage_pu": 1}
+_NO_ROWS = (": there are no rows.", ": the file is empty.")
 _SAME = 1e-5  # as files keep six figures
 
 
@@ -58,6 +60,18 @@ class Intake(NamedTuple):
                 corrections += [row] * differs
         self.warn(corrections, "other values were booked before. These replace them, and both stay on record.")
         return news
+
+
+def read_measurements(source: Any, read: Callable[..., pd.DataFrame] = read_series) -> pd.DataFrame | None:
+    """A feed that has stopped leaves a file without rows. That calls for a bridge and an alarm, not for no rating."""
+    if source is None or (isinstance(source, pd.DataFrame) and not len(source)):
+        return None
+    try:
+        return read(source, keep_gaps=True)
+    except InputError as error:
+        if any(cause in str(error) for cause in _NO_ROWS):
+            return None
+        raise
 
 
 def intake(measurements: pd.DataFrame | None, forecast: Inputs, usual_step_s: int | None) -> Intake:

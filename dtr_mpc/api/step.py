@@ -13,7 +13,7 @@ from dtr_mpc.api.booking import Books
 from dtr_mpc.api.emergency import Durations, durations_min
 from dtr_mpc.api.history import excesses_of
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
-from dtr_mpc.api.intake import Intake, intake
+from dtr_mpc.api.intake import Intake, intake, read_measurements
 from dtr_mpc.api.options import FORECAST_ERROR, Options
 from dtr_mpc.api.schedule import Schedule, forecast_inputs, schedule_of
 from dtr_mpc.control import solvers
@@ -59,8 +59,7 @@ def step(
     transformer, forecast = as_transformer(transformer), read_series(forecast)
     options = Options(initial_load_pu, initial_top_oil_c, spent_h, ambient_margin_k, forecast_error)
     chain, durations = solvers.chain(solver), durations_min(emergency)
-    none = measurements is None or (isinstance(measurements, pd.DataFrame) and not len(measurements))
-    measured = None if measurements is None or none else read_series(measurements, keep_gaps=True)
+    measured = read_measurements(measurements)
 
     if not os.path.lexists(str(store)):  # bad input must not leave an empty file behind
         intake(measured, forecast_inputs(transformer, forecast, None), None)

@@ -31,6 +31,7 @@ def step(
     ] = None,
 ) -> None:
     """One live cycle: book the measurements, and plan from the forecast's first time."""
+    from dtr_mpc.api.intake import read_measurements
     from dtr_mpc.api.step import step
 
     delivery.check(unit.transformer, series, store, *filter(None, [measurements]), *reading.files, also=[".json"])
@@ -39,7 +40,7 @@ def step(
         transformer,
         forecast,
         store=store,
-        measurements=reading.read(measurements, keep_gaps=True) if measurements else None,
+        measurements=read_measurements(measurements, reading.read),
         emergency=issuing.durations(forecast, delivery),
         **vars(start),
         **vars(planning),
