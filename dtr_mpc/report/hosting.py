@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from dtr_mpc.report.studies import MOST_CURVES, excesses, hot_spots, over_time, titled, today_facts, words
@@ -29,9 +30,11 @@ def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     ]
     if bars:
         yield Chart(title, unit, bars)
-    for name in [name for name in added.index[~curtailed] if name in summary["curves"]["load_pu"]][:MOST_CURVES]:
+    for name in [name for name in added.index[~curtailed] if name in summary["curves"]["sorted_load_pu"]][:MOST_CURVES]:
         names = [f"{name}, curtailed", name, "today"]
-        yield Chart(f"Peaks of the flow with {name}", "pu", over_time(summary, "load_pu", names))
+        flows = over_time(summary, "sorted_load_pu", names)
+        shares = [mark._replace(x=np.linspace(0, 100, len(mark.y))) for mark in flows]
+        yield Chart(f"Duration of the flow with {name}", "pu", shares, "% of the time")
         yield hot_spots(summary, f"Peaks of the hot spot with {name}", names)
     if not bars:
         yield hot_spots(summary, "Peaks of the hot spot", ["today"])

@@ -16,7 +16,7 @@ def _facts(summary: Summary) -> Iterator[Fact]:
     figures = "hot spot {hot_spot_max_c:.1f} °C, {ageing_h:.4g} h of life".format_map(given)
     yield "As given", f"{figures}, {rating}, limited by {words(given['limited_by'])}"
     for case in [case for case in cases if case["key"] == "hot_spot_factor"][-1:]:
-        if step := float(case["case"].partition("=")[2]) - summary["figures"]["hot_spot_factor"]:
+        if step := case["tried"] - case["given"]:
             rated_k, own_k = (0.1 * case[f"{load}hot_spot_change_k"] / step for load in ("rated_", ""))
             yield (
                 "Factor",
@@ -31,26 +31,28 @@ def _facts(summary: Summary) -> Iterator[Fact]:
                 ", ".join(f"{case['case'].removeprefix('model=')} {case['hot_spot_change_k']:+z.1f} K" for case in own),
             )
     for sensor in summary["measured"]:
-        models = [case for case in (given, *cases) if case["key"] in (None, "model") and case[f"{sensor}_rms_k"]]
-        errors = sorted((case[f"{sensor}_rms_k"], case["case"]) for case in models)
+        models = [case for case in (given, *cases) if case["key"] in (None, "model")]
+        errors = sorted(
+            (case[f"{sensor}_rms_k"], case["case"]) for case in models if case[f"{sensor}_rms_k"] is not None
+        )
         yield "Error", f"{words(sensor)}, rms: " + ", ".join(f"{name} {rms_k:.2f} K" for rms_k, name in errors)
 
 
 def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     figures = table[table.key.notna() & (table.key != "model")]
     order = figures.hot_spot_change_k.abs().groupby(figures.key).max().sort_values(ascending=False).index
-    sides = figures.groupby("key").cumcount()
+    higher = figures.tried > figures.given
     for title, unit, column in (
         ("Hot spot", "K", "hot_spot_change_k"),
         ("Ageing", "%", "ageing_change_percent"),
         ("Rating", "%", "rating_change_percent"),
     )[: 3 * bool(len(figures))]:
-        if sides.max() > 1:
+        if figures.assign(higher=higher).duplicated(["key", "higher"]).any():
             marks = [Mark("bars", "change", list(figures.index), figures[column])]
         else:
             marks = [
-                Mark("bars", name, list(order), figures[sides == side].set_index("key")[column].reindex(order))
-                for side, name in enumerate(("first value, or lower", "second value, or higher"))
+                Mark("bars", name, list(order), figures[higher == side].set_index("key")[column].reindex(order))
+                for side, name in {False: "lower, or off", True: "higher, or on"}.items()
             ]
         yield Chart(f"{title}: the change with each figure", unit, marks)
     for sensor in dict.fromkeys(["hot_spot", "top_oil", *summary["measured"]]):

@@ -43,7 +43,7 @@ def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
         marks += [Mark("points", "today", table.load_max_pu.iloc[:1], table[column].iloc[:1])]
         yield Chart(title, unit, marks, "peak over rated current", log_y=column.startswith("ageing"))
     lives = [name for name in found.index if name.endswith("years")] or list(found.index[:1])
-    yield hot_spots(summary, "Peaks of the hot spot", [*lives[len(lives) // 2 :][:1], "outage", "today"])
+    yield hot_spots(summary, "Peaks of the hot spot", [*lives[len(lives) // 2 :][:1], "today"])
 
 
 UPLIFT = View(titled("Uplift"), _facts, _charts)

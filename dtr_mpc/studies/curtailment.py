@@ -35,8 +35,9 @@ def curtailed(
     unplanned = rig.run(np.sign(wanted_pu) * cap_pu)
     if max(excess_k(unplanned.levels, limits_of(unit)).values()) <= 0:
         return unplanned
-    # The unit starts settled at its first load, which is therefore one that it could carry for good.
-    steady_pu = continuous(unit, rig.conditions[:1]).rating_pu[0]
+    # The unit starts settled at its first load, which must therefore be one that it could carry all that day.
+    whole_life_rate = unit.limits.ageing_h_per_day / 24 * max(len(outlook) * rig.step_min / 1440, 1)
+    steady_pu = continuous(unit, rig.conditions[:1], whole_life_rate).rating_pu[0]
     floor_pu[0] = cap_pu[0] = np.clip(steady_pu, floor_pu[0], cap_pu[0])
     demand = replace(outlook, demand_pu=cap_pu, value=np.ones(len(outlook)))
     year = _Year(rig, demand, floor_pu, _daily_needs_h(rig, demand, rig.run(floor_pu).trace, unplanned.trace), tally)

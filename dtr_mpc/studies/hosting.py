@@ -168,7 +168,7 @@ class _Site:
             **yearly_figures(inputs, inputs.transformer, run, self.limits),
         }
         self.book.enter(name, row, inputs.transformer, run, self.limits)
-        self.book.draw(name, load_pu=run.load_pu, hot_spot_max_c=run.trace.peak_c["hot_spot"])
+        self.book.draw(name, sorted_load_pu=-np.sort(-run.load_pu), hot_spot_max_c=run.trace.peak_c["hot_spot"])
 
 
 class _Controlled(Sweep):

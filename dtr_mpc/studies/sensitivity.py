@@ -63,8 +63,7 @@ def sensitivity(
             bar.tell(variant.name)
             cases.compare(variant)
             bar.advance()
-    present = {each.key: getattr(transformer.thermal, each.key) for each in changed}
-    return cases.book.study({"figures": present, "measured": list(cases.readings_c)}, SENSITIVITY)
+    return cases.book.study({"measured": list(cases.readings_c)}, SENSITIVITY)
 
 
 def _rated_c(transformer: Transformer) -> float:
@@ -106,7 +105,7 @@ class _Cases:
         readings = {name: believed(inputs, name, values, run.trace) for name, values in inputs.readings_c().items()}
         self.readings_c = {name: values for name, values in readings.items() if not np.isnan(values).all()}
         self.given = self._figures(inputs.transformer, run, near_pu=None)
-        self._enter(AS_GIVEN, {"key": None}, inputs.transformer, run, self.given)
+        self._enter(AS_GIVEN, {"key": None, "given": np.nan, "tried": np.nan}, inputs.transformer, run, self.given)
         self.book.draw("measured", **{f"{name}_c": values for name, values in self.readings_c.items()})
 
     def _rig(self, transformer: Transformer) -> Rig:
@@ -117,7 +116,9 @@ class _Cases:
     def compare(self, variant: Variant) -> None:
         run, near_pu = self._rig(variant.transformer).run(self.load_pu), self.given["rating_pu"]
         figures = self._figures(variant.transformer, run, near_pu if near_pu > 0 else None)
-        self._enter(variant.name, {"key": variant.key}, variant.transformer, run, figures)
+        values = {"given": getattr(self.inputs.transformer.thermal, variant.key), "tried": variant.value}
+        numbers = {name: np.nan if isinstance(value, str) else float(value) for name, value in values.items()}
+        self._enter(variant.name, {"key": variant.key} | numbers, variant.transformer, run, figures)
 
     def _enter(self, name: str, row: dict[str, Any], transformer: Transformer, run: Run, now: dict[str, Any]) -> None:
         changes = {

@@ -61,6 +61,7 @@ def _nearby(value: Any, change_percent: float) -> list[Any]:
 def _changed(transformer: Transformer, key: str, value: Any) -> Transformer:
     """Every table is written out in full, so that no default follows the change. Lower stages move in proportion."""
     present, tables = getattr(transformer.thermal, key), {}
+    # The value is judged first, so that an error quotes what the user wrote.
     transformer.replace({"masses": None, "thermal": figures_of(transformer.thermal) | {key: value}, "stages": None})
     for table, model in transformer.assembly.models.items():
         change = {key: value}
