@@ -93,6 +93,14 @@ def test_no_other_time_for_the_outage_breaks_a_limit():
         assert broken(transformer, WEEK.assign(load_pu=doubled), ageing=False) == set()
 
 
+def test_an_outage_that_only_passes_a_spike_of_current_does_not_hide_a_hot_day():
+    load = np.full(120, 0.2)
+    load[30], load[72:96] = 0.74, 0.68
+    study = dtr.uplift(ONAF, series(load_pu=load), **BARE | {"outage_days": 1, "outage_factor": 2.1})
+    assert study.summary["outage"]["starts"]["outage"] == "2026-03-05T00:00:00"
+    assert_tight(study, "outage", ageing=False)
+
+
 def test_an_overloaded_unit_must_shrink_and_a_hopeless_one_has_no_answer():
     heavy = dtr.uplift(ONAF, WEEK.assign(load_pu=WEEK.load_pu * 2.5), **BARE | {"lives_years": 40})
     assert heavy.table.scale["40 years"] < 1
@@ -134,7 +142,7 @@ def test_days_of_past_outages_take_the_days_before():
 
 def test_ambient_from_daily_extremes_and_the_weighted_one(tmp_path):
     load, path = WEEK[["load_pu"]].iloc[:72], tmp_path / "extremes.csv"
-    path.write_text("Date;ambient_min_c;ambient_max_c\n2026-01-02;-4;2\n\n2026-01-01;1,5;9,5\n", encoding="utf-16")
+    path.write_text("Date;ambient_min_c;ambient_max_c\n2026-01-02;-4;2\n  \n2026-01-01;1,5;9,5\n", encoding="utf-16")
     study = dtr.uplift(ONAF, load, daily_extremes=path, hottest_hour=14.5, **BARE)
     ambient_c = study.case("today")[1].ambient_c
     assert ambient_c.iloc[[2, 8, 14, 26, 38, 62]].tolist() == pytest.approx([1.5, 5.5, 9.5, -4, 2, 2])

@@ -13,11 +13,13 @@ from dtr_mpc.control.outlook import Outlook
 from dtr_mpc.control.search import BISECTION, search
 from dtr_mpc.control.solvers import chain
 from dtr_mpc.studies.sweep import Rig, Run, excess_k, limits_of
+from dtr_mpc.thermal.conditions import changed
 from dtr_mpc.thermal.simulator import Trace, simulator_of
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array
 
 _LOOK_AHEAD_H = 8  # past midnight, so that the evening leaves room for the load that cannot be turned down
+_START_MARGIN_K = 2.0  # a temperature can jump with the ambient, before any plan can act
 _RESERVE = 0.002  # of the life, for the heat that one day leaves to the next
 
 
@@ -37,7 +39,8 @@ def curtailed(
         return unplanned
     # The unit starts settled at its first load, which must therefore be one that it could carry all that day.
     whole_life_rate = unit.limits.ageing_h_per_day / 24 * max(len(outlook) * rig.step_min / 1440, 1)
-    steady_pu = continuous(unit, rig.conditions[:1], whole_life_rate).rating_pu[0]
+    warmer = changed(rig.conditions[:1], ambient_c=rig.conditions["ambient_c"][0] + _START_MARGIN_K)
+    steady_pu = continuous(unit, warmer, whole_life_rate).rating_pu[0]
     floor_pu[0] = cap_pu[0] = np.clip(steady_pu, floor_pu[0], cap_pu[0])
     demand = replace(outlook, demand_pu=cap_pu, value=np.ones(len(outlook)))
     year = _Year(rig, demand, floor_pu, _daily_needs_h(rig, demand, rig.run(floor_pu).trace, unplanned.trace), tally)

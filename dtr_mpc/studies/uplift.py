@@ -94,14 +94,14 @@ class _Cases:
         transformer = in_emergency(self.inputs.transformer)
         limits = limits_of(transformer.unit, ageing=False)
         outage = Outage(record.rig_of(self.inputs, self.inputs.transformer), limits, self.load_pu, factor, days)
-        sweep = Sweep(outage.run)
-        self.fixed("outage today", transformer, sweep, 1.0, limits)
-        self.most("outage", transformer, sweep, limits, self.peak_pu * factor)
-        starts = {name: outage.firsts.get(self.book.rows[name]["scale"]) for name in ("outage today", "outage")}
+        self.fixed("outage today", transformer, outage, 1.0, limits)
+        self.most("outage", transformer, outage, limits, self.peak_pu * factor)
+        scales = {name: self.book.rows[name]["scale"] for name in ("outage today", "outage")}
+        starts = {name: outage.first(scale) for name, scale in scales.items() if not np.isnan(scale)}
         return {
             "factor": factor,
             "days": outage.count * self.inputs.outlook.step_min / 1440,
-            "starts": {name: self.inputs.index[row].isoformat() for name, row in starts.items() if row is not None},
+            "starts": {name: self.inputs.index[row].isoformat() for name, row in starts.items()},
         }
 
     def most(self, name: str, transformer: Transformer, sweep: Sweep, limits: Levels, peak_pu: float) -> None:

@@ -86,7 +86,7 @@ def _cells(source: SeriesLike) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         dated = isinstance(source.index, pd.DatetimeIndex) and "date" not in source
         return source.rename_axis("date").reset_index(drop=not dated)
-    text = read_text(locate(source, "series"))
+    text = "\n".join(line.strip(" ") for line in read_text(locate(source, "series")).splitlines())
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     try:
         cells = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=str, skip_blank_lines=False)
