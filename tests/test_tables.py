@@ -2,6 +2,7 @@
 
 import csv
 import errno
+import gc
 import io
 import signal
 from importlib.util import find_spec
@@ -88,6 +89,15 @@ def test_our_own_output_reads_back_with_no_warning(path, zone):
     assert replayed.summary["warnings"] == dtr.simulate("onaf-40mva", path).summary["warnings"] == []
 
 
+def test_a_stores_history_reads_back_with_no_warning(command):
+    series(load_pu=[0.5, 0.6], top_oil_c=[45, 46]).to_csv("past.csv")
+    series(start="2026-03-02 02:00", count=2).to_csv("ahead.csv")
+    command("step", "onaf-40mva", "ahead.csv", "--store", "unit.db", "--measurements", "past.csv")
+    command("history", "unit.db", "-o", "history.csv")
+    replayed = dtr.simulate("onaf-40mva", "history.csv")
+    assert (replayed.table.load_pu.tolist(), replayed.summary["warnings"]) == ([0.5, 0.6], [])
+
+
 def test_parquet_without_its_extra_says_how_to_install_it(command, monkeypatch):
     monkeypatch.setattr(files, "find_spec", lambda name: None)
     run = command("rate", "onaf-40mva", "winter-day", "-o", "out.parquet")
@@ -120,6 +130,7 @@ def test_a_disk_that_fills_in_mid_write_leaves_the_old_file_and_nothing_else(pat
     try:
         with pytest.raises(dtr.InputError, match="Free some space"):
             write_table(table, path)
+        gc.collect()  # a file that was left open would complain now
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert {each: each.read_bytes() for each in path.parent.iterdir()} == {path: old}

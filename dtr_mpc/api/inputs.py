@@ -53,8 +53,7 @@ class Inputs:
         if "ambient_c" not in self.columns:
             raise missing(self.source, "ambient_c", list(self.columns))
         self.notes.warnings += unused_columns(self.columns)
-        self._is_our_output = "hot_spot_max_c" in self.columns
-        if self._is_our_output and "limited_by" in self.columns:
+        if columns.is_our_output(self.columns) and "limited_by" in self.columns:
             # A schedule's temperatures were not measured, and are those at its ratings, not at its load.
             self.columns = {name: values for name, values in self.columns.items() if name not in columns.READINGS}
         step = step or usual_step
@@ -112,7 +111,7 @@ class Inputs:
 
     def ignore(self, names: Sequence[str], reason: str) -> None:
         """Warn of known columns that this calculation has no use for."""
-        expected = columns.READINGS if self._is_our_output else ()
+        expected = columns.READINGS if columns.is_our_output(self.columns) else ()
         if present := [name for name in names if name in self.columns and name not in expected]:
             self.notes.warnings.append(f"No use is made of {', '.join(present)}: {reason}.")
 

@@ -1,6 +1,7 @@
 """The columns of a series, and the values that each can hold."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 
@@ -31,7 +32,9 @@ READINGS = tuple(f"{sensor}_c" for sensor in SENSORS)
 KNOWN = (*RANGES, *READINGS)
 
 _QUANTILE = re.compile(rf"load_p([1-9]\d?(?:\.\d+)?|0\.\d*[1-9])_(?:{'|'.join(LOAD_UNITS)})")
-_RESULTS = re.compile(r"(rating|emergency)_.*|limited_by|demand_pu|\w+_max_c|ageing_h")
+_RESULTS = re.compile(
+    r"(rating|emergency)_.*|\w+_(max|measured)_c|limited_by|demand_pu|ageing_h|budget_left_h|duration_min|source"
+)
 
 
 def quantile_percent(name: str) -> float | None:
@@ -52,6 +55,10 @@ def is_known(name: str) -> bool:
 def is_result(name: str) -> bool:
     """Whether it is one of our output columns, which are passed over in silence when they are read back."""
     return bool(_RESULTS.fullmatch(name))
+
+
+def is_our_output(names: Container[str]) -> bool:
+    return "hot_spot_max_c" in names
 
 
 def range_of(name: str) -> tuple[float, float]:

@@ -181,7 +181,8 @@ def _on_grid(record: Record, pace: grid.Pace, edges: Times, choices: Choices, *,
     for name, written in record.values.items():
         # An optional column that is empty counts as left out. An empty load or ambient is more likely a fault.
         if name not in _NEVER_LEFT_OUT and len(record.faults.get(name, [0])) == 0 and np.isnan(written).all():
-            record.notes.append(f"{name} is empty, and was left out.")
+            if not known.is_our_output(record.values):
+                record.notes.append(f"{name} is empty, and was left out.")
         elif choices.keep_gaps or (name == "ambient_c" and has_weather):
             values[name] = grid.on_grid(record, name, pace, edges, None)
         else:

@@ -1,9 +1,12 @@
 """Writing a result's table as CSV, a workbook or Parquet."""
 
 import csv
+import gc
 import io
 import math
 import re
+import sys
+import traceback
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -87,8 +90,22 @@ def _as_workbook(table: pd.DataFrame) -> bytes:
         width = max(len(str(value)) for value in (name, *values[:100]))
         sheet.column_dimensions[get_column_letter(column)].width = min(width, 40) + 2
     data = io.BytesIO()
-    book.save(data)
+    try:
+        book.save(data)
+    except OSError as error:
+        _abandon(error)
+        raise
     return data.getvalue()
+
+
+def _abandon(error: OSError) -> None:
+    """On a full disk openpyxl leaves a scratch file open, which would print a traceback whenever it was collected."""
+    usual, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
+    finally:
+        sys.unraisablehook = usual
 
 
 def _put(cell: Any, value: object) -> None:
