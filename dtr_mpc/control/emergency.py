@@ -15,6 +15,9 @@ from dtr_mpc.thermal.simulator import Simulator, simulator_of
 from dtr_mpc.thermal.symbolic import Array
 from dtr_mpc.thermal.unit import Unit
 
+_NEGLIGIBLE_K = 0.02
+_IDLE_K = 100.0  # a first guess of how far an idle unit is under its limits
+_ABSURD_K = 1000.0  # also stands for a simulation that gave no number
 _CELL_MIN = 5
 _FOLLOWED = 4  # fast time constants, after which a return to the ratings is as good as never having left them
 
@@ -31,22 +34,18 @@ class Emergencies:
         It holds from the planned state, and from the hotter ones that a load under the ratings can lead to.
         """
         hold, starts = _Hold(self.plan, minutes, limited.temperature_limits_c), self._starts
-        cap_pu, count = float(round_down(np.array(limited.limits.current_pu))), starts.shape[1]
-        rating_pu, binding = hold.most_pu(starts[0], np.arange(count), cap_pu), starts[0].copy()
+        count, cap_pu = starts.shape[1], round_down(np.array(limited.limits.current_pu))
+        rating_pu, limited_by = np.full(count, cap_pu), np.full(count, "current", dtype="U16")
 
-        # For most units no other start is worse, so each is only tried, and just those that fail are searched.
-        others, first = np.concatenate(starts[1:]), np.tile(np.arange(count), len(starts) - 1)
-        worse = np.flatnonzero((hold.over_k(others, first, rating_pu[first]) > 0).any(axis=0) & (rating_pu[first] > 0))
-        if worse.size:
-            lower_pu = hold.most_pu(others[worse], first[worse], cap_pu)
-            np.minimum.at(rating_pu, first[worse], lower_pu)
-            lowest = worse[lower_pu == rating_pu[first[worse]]]
-            binding[first[lowest]] = others[lowest]
-
-        limited_by = np.full(count, "current", dtype="U16")
-        if (by_heat := rating_pu < cap_pu).any():
-            nearest = hold.over_k(binding, np.arange(count), rating_pu + RESOLUTION_PU).argmax(axis=0)
-            limited_by[by_heat] = np.array(list(hold.limits_c))[nearest[by_heat]]
+        # For most units the planned start is the worst. So the others are only tried, and the worst one searched.
+        first, worst = np.arange(count if hold.limits_c else 0), np.zeros(count, dtype=int)
+        while first.size:
+            rating_pu[first], limited_by[first] = hold.most_pu(starts[worst, first], first, rating_pu[first])
+            tried = np.tile(first, len(starts))
+            over_k = hold.over_k(np.concatenate(starts[:, first]), tried, rating_pu[tried]).max(axis=0)
+            over_k = over_k.reshape(len(starts), -1)
+            again = (over_k.max(axis=0) > _NEGLIGIBLE_K) & (rating_pu[first] > 0)
+            first, worst = first[again], over_k.argmax(axis=0)[again]
         off = self.plan.case.outlook.conditions["energised"] == 0
         return np.where(off, 0.0, rating_pu), np.where(off, "switched_off", limited_by)
 
@@ -93,16 +92,29 @@ class _Hold:
             trace = simulator.branch(states, load_pu, records[np.minimum(first + later, len(records) - 1)])
             states = trace.states
             for row, (name, limit_c) in zip(over_k, self.limits_c.items(), strict=True):
-                np.maximum(row, np.nan_to_num(trace.peak_c[name] - limit_c, nan=np.inf), out=row)
+                np.maximum(row, np.fmin(trace.peak_c[name] - limit_c, _ABSURD_K), out=row)
         return over_k
 
-    def most_pu(self, states: Array, first: NDArray[np.int_], cap_pu: float) -> Array:
-        """By bisection, one binary digit of the rating at a time."""
-        held_pu = np.zeros(len(first))
-        for digit in reversed(range(round(cap_pu / RESOLUTION_PU).bit_length())):
-            trial_pu = np.minimum(held_pu + RESOLUTION_PU * 2**digit, cap_pu)
-            held_pu = np.where((self.over_k(states, first, trial_pu) <= 0).all(axis=0), trial_pu, held_pu)
-        return round_down(held_pu)
+    def most_pu(self, states: Array, first: NDArray[np.int_], cap_pu: Array) -> tuple[Array, NDArray[np.str_]]:
+        """The highest rating that holds and what ends it, by false position (the Illinois method) on all at once.
+
+        The lower end of each bracket always holds, or is zero.
+        """
+        over_k = self.over_k(states, first, cap_pu)
+        high, high_k, nearest = np.round(cap_pu / RESOLUTION_PU), over_k.max(axis=0), over_k.argmax(axis=0)
+        capped = high_k <= 0
+        low, low_k, held_last = np.where(capped, high, 0), np.full(len(first), -_IDLE_K), np.zeros(len(first), bool)
+        while (at := np.flatnonzero(high - low > 1)).size:
+            share = low_k[at] / (low_k[at] - high_k[at])
+            trial = np.clip(np.floor(low[at] + share * (high[at] - low[at])), low[at] + 1, high[at] - 1)
+            over_k = self.over_k(states[at], first[at], trial * RESOLUTION_PU)
+            worst_k = over_k.max(axis=0)
+            held = worst_k <= 0
+            fading = np.where(held == held_last[at], 0.5, 1)
+            low[at], low_k[at] = np.where(held, [trial, worst_k], [low[at], low_k[at] * fading])
+            high[at], high_k[at] = np.where(held, [high[at], high_k[at] * fading], [trial, worst_k])
+            nearest[at], held_last[at] = np.where(held, nearest[at], over_k.argmax(axis=0)), held
+        return round_down(low * RESOLUTION_PU), np.where(capped, "current", np.array(list(self.limits_c))[nearest])
 
 
 def _lesser_paths(cell: Simulator, state: Array, ratings_pu: Array, records: Conditions) -> Iterator[Array]:
