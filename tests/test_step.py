@@ -1,6 +1,7 @@
 """The live cycle, as an operator and an auditor meet it."""
 
 import json
+import sys
 
 import numpy as np
 import oracle
@@ -375,3 +376,15 @@ def test_the_commands(command, tmp_path):
         assert UNIT.name in (tmp_path / "page.html").read_text("utf-8")
     for options in (["--plan", 9], ["--since", "yesterday"], ["--since", "2026-03-03", "--until", "2026-03-02"]):
         assert command("history", "unit.db", *options).returncode == 2
+
+
+def test_a_terminal_gets_tables_that_fit(command, step, store, monkeypatch):
+    step(2, DAYS[:2])
+    step(4, DAYS[:3])
+    DAYS[:6].to_csv("forecast.csv")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TERM", "dumb")
+    for call in (["history", store], ["rate", "onaf-40mva", "forecast.csv", "--emergency", "15min,30min,4h"]):
+        assert any(line.startswith("2026-03-02 03:00") for line in command(*call).stdout.splitlines())
+    assert "No interval is on record" in command("history", store, "--since", "2030-01-01").stderr

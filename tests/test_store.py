@@ -134,6 +134,8 @@ SPOILT = {
     "overwritten": (lambda store: store.write_bytes(store.read_bytes()[:4096].ljust(store.stat().st_size)), "damaged"),
     "bad record": (lambda store: execute(store, "UPDATE plans SET columns = x'789c00'"), "damaged"),
     "no settings": (lambda store: execute(store, "DELETE FROM settings"), "damaged"),
+    "no column": (lambda store: execute(store, "ALTER TABLE intervals RENAME plan TO plam"), "damaged"),
+    "bad settings": (lambda store: execute(store, "UPDATE settings SET json = '{}'"), "damaged"),
     "no plans": (lambda store: execute(store, "DELETE FROM plans"), "damaged"),
 }
 

@@ -51,8 +51,11 @@ def excesses_of(booked: pd.DataFrame, store: Store, zone: Zone) -> list[dict[str
     """Each unbroken run of intervals over a limit of its own time, or over the rating then in force."""
     excesses = []
     for limit, over, tolerance, unit in _overs(booked, store):
-        for first, stop in np.flatnonzero(np.diff(over > tolerance, prepend=False, append=False)).reshape(-1, 2):
-            start, end = times_of([booked["start_s"].iloc[first], booked["end_s"].iloc[stop - 1]], zone)
+        firsts, stops = np.flatnonzero(np.diff(over > tolerance, prepend=False, append=False)).reshape(-1, 2).T
+        if not firsts.size:
+            continue
+        starts, ends = times_of(booked["start_s"].iloc[firsts], zone), times_of(booked["end_s"].iloc[stops - 1], zone)
+        for first, stop, start, end in zip(firsts, stops, starts, ends, strict=True):
             times = {"start": start.isoformat(), "end": end.isoformat()}
             excesses.append((first, {"limit": limit, **times, "amount": float(over[first:stop].max()), "unit": unit}))
     return [excess for _, excess in sorted(excesses, key=lambda pair: pair[0])]

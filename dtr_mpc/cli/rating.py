@@ -1,6 +1,7 @@
 """The command that gives a schedule, and the options that go with any schedule."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option, Typer
@@ -19,6 +20,7 @@ app = Typer()
 
 _PANEL = "Emergency ratings and TROLIE (-o FILE.json)"
 _PROPOSED = ["ste=15min", "lte=4h"]
+_DRAWN = "^(rating_pu|limited_by|demand_pu|emergency_.*_pu|hot_spot_max_c)$"
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,17 @@ class Issuing:
         return self.emergency or _PROPOSED
 
     def send(self, schedule: "dtr.Schedule", delivery: Delivery) -> None:
-        delivery.send(schedule.proposed_by(self.provider, self.resource_id))
+        sent = schedule.proposed_by(self.provider, self.resource_id)
+        if self.emergency and is_drawn(delivery):
+            sent = replace(sent, table=sent.table.filter(regex=_DRAWN))
+        delivery.send(sent)
         if schedule.status == "limits_exceeded":
             raise Exit(LIMITS_NOT_MET)
+
+
+def is_drawn(delivery: Delivery) -> bool:
+    """Whether the table goes to a terminal, which has room for few columns."""
+    return sys.stdout.isatty() and not (delivery.outputs or delivery.as_json)
 
 
 @command(app)

@@ -6,6 +6,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from dtr_mpc.errors import InputError
@@ -15,6 +16,7 @@ FORMAT = 1
 
 _APPLICATION_ID = int.from_bytes(b"DTRM")
 _PATIENCE_S = 120
+_FOREIGN = "this is not a store of dtr-mpc, and was left as it is. Name another file."
 
 # SQLite keeps these comments, so the file explains itself to whoever opens it. Columns that end in _s count
 # seconds from 1970: in UTC, or on the local clock in a store whose times have no offset.
@@ -88,9 +90,11 @@ def transaction(source: Source, *, write: bool) -> Iterator[sqlite3.Connection]:
                 if not write:
                     raise InputError(f"{source}: the store is empty. Run `step` on it first.")
                 _create(database)
+            if not _columns(database) >= _expected_columns():
+                raise DamageError("a table or a column is missing")
             yield database
             database.execute("COMMIT")
-    except (sqlite3.Error, zlib.error, json.JSONDecodeError, DamageError) as error:
+    except (sqlite3.Error, zlib.error, json.JSONDecodeError, UnicodeDecodeError, DamageError) as error:
         raise InputError(f"{source}: {_cause(error)}") from None
 
 
@@ -127,7 +131,16 @@ def _create(database: sqlite3.Connection) -> None:
     database.execute(f"PRAGMA user_version = {FORMAT}")
 
 
-_FOREIGN = "this is not a store of dtr-mpc, and was left as it is. Name another file."
+def _columns(database: sqlite3.Connection) -> set[tuple[str, str, str]]:
+    query = "SELECT tbl_name, c.name, c.type FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+    return set(database.execute(query))
+
+
+@cache
+def _expected_columns() -> set[tuple[str, str, str]]:
+    with closing(sqlite3.connect(":memory:")) as blank:
+        _create(blank)
+        return _columns(blank)
 
 
 def _cause(error: Exception) -> str:

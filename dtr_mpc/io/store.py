@@ -15,6 +15,7 @@ import pandas as pd
 from dtr_mpc.control.bridge import LastSeen
 from dtr_mpc.control.ledger import Ledger
 from dtr_mpc.control.observer import Estimate
+from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import SENSORS
 from dtr_mpc.io.database import DamageError
 from dtr_mpc.io.transformer import Transformer
@@ -261,7 +262,10 @@ class Store:
 @lru_cache(maxsize=64)
 def _settings(number: int, text: str) -> Settings:
     kept = json.loads(text)
-    return Settings(number, Transformer(**kept["figures"]), **kept)
+    try:
+        return Settings(number, Transformer(**kept["figures"]), **kept)
+    except (KeyError, TypeError, InputError) as error:
+        raise DamageError(f"some settings are unreadable: {error}") from None
 
 
 def _measurement(row: sqlite3.Row) -> Measurement:
