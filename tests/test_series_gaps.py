@@ -28,7 +28,9 @@ def test_a_word_is_a_gap_that_takes_the_hotter_neighbour(tmp_path, word):
     )
     table = dtr.read_series(tmp_path / "a.csv")
     np.testing.assert_array_equal(table.iloc[1], [-30, 15, 0.98, NAN])
-    assert ["from 2026-03-02T01:00 to 2026-03-02T02:00" in text for text in table.attrs["warnings"]] == [True] * 3
+    said = " ".join(table.attrs["warnings"])
+    assert said.count("from 2026-03-02T01:00 to 2026-03-02T02:00") == 3
+    assert ("top_oil_c reading for 2026-03-02T01:00:00 is marked as bad" in said) == bool(word)
 
 
 def test_gaps_at_the_ends_take_their_one_neighbour():

@@ -14,7 +14,7 @@ from dtr_mpc.io.formats import table_from
 from dtr_mpc.io.layout import Table
 from dtr_mpc.io.matching import Match, has_values, matches, missing, plain_name
 from dtr_mpc.io.timeline import time_columns, timeline_of
-from dtr_mpc.io.times import UNKNOWN, RowError, Times, shown
+from dtr_mpc.io.times import UNKNOWN, RowError, Times, index_of, shown
 from dtr_mpc.thermal.symbolic import Array
 
 _LEAST_PERCENT = 2.0
@@ -66,7 +66,17 @@ def record_from(source: Source | pd.DataFrame, choices: Choices, only: str | Non
             record.faults[name] = instants[[row for row in gaps.tolist() if _is_written(table, match.column, row)]]
     _drop_skipped_times(record)
     _put_in_order(record)
+    _note_bad_readings(record)
     return record
+
+
+def _note_bad_readings(record: Record) -> None:
+    """Their gaps are not filled, so nothing else would tell of a sensor that reports a fault."""
+    for name in columns.READINGS:
+        if name in record.faults and (bad := np.intersect1d(record.faults[name], record.instants)).size:
+            first = index_of(bad[:1], record.zone)[0].isoformat()
+            more = f" So are {len(bad) - 1} more: check the sensor." if len(bad) > 1 else ""
+            record.notes.append(f"The {name} reading for {first} is marked as bad, and is left as a gap.{more}")
 
 
 def _is_written(table: Table, column: int, row: int) -> bool:
