@@ -85,7 +85,9 @@ class Problem:
         guess, lower, upper = self._variables(given, guess_pu, sketch)
         rows = self._rows(correction, most_spent=upper[:-1, states - 1])
         guess, lower, upper = (values.ravel()[: -self.program.stage.controls] for values in (guess, lower, upper))
-        parameters = np.column_stack([*given, self.coarse.dynamics.records(self.conditions)])
+        parameters = self.program.stage.prepared(
+            np.column_stack([*given, self.coarse.dynamics.records(self.conditions)])
+        )
         solution = solvers.solve(self.program, solver, solvers.Numbers(parameters, guess, lower, upper, *rows), warm)
         if solution is None:
             return None

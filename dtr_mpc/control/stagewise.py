@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
-from dtr_mpc.thermal.symbolic import Expr, function
+from dtr_mpc.thermal.symbolic import Array, Expr, evaluate, function, side_by_side
 
 
 class Stage:
@@ -19,6 +19,11 @@ class Stage:
 
     def __init__(self, state: Expr, controls: Expr, given: Expr, following: Expr, rows: Expr, cost: Expr) -> None:
         self.states, self.controls, self.rows = state.numel(), controls.numel(), rows.numel()
+        # What depends only on the given figures is worked out once a solve, and not in every iteration.
+        outputs = ca.cse(ca.vertcat(following, rows, cost))
+        outputs, names, values = ca.extract_parametric(outputs, given, {"extract_trivial": True})
+        self._prepare, given = function("prepare", [given], [ca.vertcat(*values)]), ca.vertcat(*names)
+        following, rows, cost = outputs[: self.states], outputs[self.states : -1], outputs[-1]
         self.given = given.numel()
         own, next_state = ca.vertcat(state, controls), ca.SX.sym("next", self.states)
         constraints = ca.cse(ca.vertcat(next_state - following, rows))
@@ -33,6 +38,10 @@ class Stage:
         self.jacobian = function("jacobian", [own, next_state, given], [constraints, jacobian.nz[:]])
         self.hessian = function("hessian", [own, given, weight, multipliers], [slope, hessian.nz[:]])
         self._kept = lru_cache(maxsize=2)(lambda count: Program(self, count))
+
+    def prepared(self, given: Array) -> Array:
+        """The parameters of a program, from one row of given figures a stage."""
+        return evaluate(side_by_side(self._prepare, len(given)), given)[0]
 
     def program(self, count: int) -> "Program":
         """The last short programs are kept, with their solvers. A long one would hold hundreds of megabytes."""
