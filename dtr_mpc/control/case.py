@@ -23,6 +23,8 @@ class Case:
     """What is left of the last plan."""
     foreseen: bool = False
     """Whether the demand is certain, so that no other load path needs guarding against."""
+    previous_multipliers: Array | None = None
+    """The solver's, for those intervals. They only save time."""
     _replayed: dict[bytes, Trace] = field(default_factory=dict, init=False)
 
     @cached_property

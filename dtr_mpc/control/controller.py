@@ -24,12 +24,16 @@ class RecedingHorizon:
     planned_pu: Array | None = None
     planned_step_min: float = 0.0
     since_plan_min: float = 0.0
+    multipliers: Array | None = None
 
     def plan(self, outlook: Outlook) -> Plan:
         """Plan the intervals that start now."""
         outlook = replace(outlook, conditions=self.estimate.applied_to(outlook.conditions))
         ledger = self.ledger.at(outlook.calendar)
-        made = plan(Case(self.unit, self.estimate.state, ledger, outlook, self._rest(outlook)), self.solvers)
+        rest_pu, multipliers = (self._rest(rows, outlook) for rows in (self.planned_pu, self.multipliers))
+        case = Case(self.unit, self.estimate.state, ledger, outlook, rest_pu, previous_multipliers=multipliers)
+        made = plan(case, self.solvers)
+        self.multipliers = made.found.multipliers
         self.planned_pu, self.planned_step_min, self.since_plan_min = made.ratings_pu, outlook.step_min, 0.0
         return made
 
@@ -42,8 +46,8 @@ class RecedingHorizon:
         self.since_plan_min += interval.step_min
         return observation
 
-    def _rest(self, outlook: Outlook) -> Array | None:
-        """The ratings of the last plan that still lie ahead: the warm start."""
-        if self.planned_pu is None or self.planned_step_min != outlook.step_min:
+    def _rest(self, rows: Array | None, outlook: Outlook) -> Array | None:
+        """The rows of the last plan that still lie ahead: the warm start."""
+        if rows is None or self.planned_step_min != outlook.step_min:
             return None
-        return self.planned_pu[round(self.since_plan_min / outlook.step_min) :]
+        return rows[round(self.since_plan_min / outlook.step_min) :]

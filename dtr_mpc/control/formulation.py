@@ -39,6 +39,26 @@ class Given(NamedTuple):
     fixed_pu: Expr
 
 
+class Capped(NamedTuple):
+    """The rows that follow the temperatures: expressions when the stage is built, and ceilings when it is solved."""
+
+    rating: Expr
+    minus_rating: Expr
+    reached: Expr
+    minus_spare: Expr
+    life: Expr
+    """At the end of the stage."""
+
+
+class Carried(NamedTuple):
+    """The last rows, where life carries over."""
+
+    carried: Expr
+    minus_carried: Expr
+    life: Expr
+    """At the start of the stage, with what a new day takes over."""
+
+
 class Formulation:
     """The stage of the problem for one shape of unit, on one coarse grid.
 
@@ -78,7 +98,8 @@ class Formulation:
         brought_forward = (1 - given.new_day) * spent - given.granted - given.covered * taken_over
         following = ca.vertcat(end, brought_forward + given.life_per_h * ageing_h)
         rows = [path[equations.names.index(name), instant] for name, instant in self.rows]
-        rows += [rating] + [spent + taken_over] * carries
+        rows += [*Capped(rating, -rating, reached, -spare, following[-1])]
+        rows += [*Carried(carried, -carried, spent + taken_over)] * carries
         served = given.weight * _expected_served(reached, given.demand, given.spread)
         cost = -SCALE * (served + _HEADROOM * (rating - rating**2 / 7))
         controls = ca.vertcat(reached, spare, carried)

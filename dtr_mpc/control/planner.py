@@ -18,7 +18,7 @@ from dtr_mpc.control.bounds import (
     temperature_bounds,
 )
 from dtr_mpc.control.case import Case
-from dtr_mpc.control.search import BISECTION, Found, search
+from dtr_mpc.control.search import BISECTION, Found, drawn_out, search
 from dtr_mpc.thermal.simulator import Trace
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array
@@ -98,11 +98,8 @@ def _floor(case: Case, bounds: Bounds, solvers: list[str]) -> tuple[Array, Trace
 
 def _guess(case: Case) -> Array:
     """The rest of the last plan, drawn out; or else a little under the continuous rating."""
-    guess_pu = np.full(len(case.outlook), 0.95 * case.final.rating_pu[0])
-    if case.previous_pu is not None and len(case.previous_pu):
-        previous_pu = case.previous_pu[: len(guess_pu)]
-        guess_pu[: len(previous_pu)], guess_pu[len(previous_pu) :] = previous_pu, previous_pu[-1]
-    return guess_pu
+    rest_pu = drawn_out(case.previous_pu, len(case.outlook))
+    return np.full(len(case.outlook), 0.95 * case.final.rating_pu[0]) if rest_pu is None else rest_pu
 
 
 def _too_short_to_cool(case: Case) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dtr_mpc.control import solvers
 from dtr_mpc.control.bounds import EASING_K, RESOLUTION_PU, UNLIMITED_C, Bounds, Budget
 from dtr_mpc.control.case import Case
-from dtr_mpc.control.formulation import SCALE, Given, Row, formulation_of
+from dtr_mpc.control.formulation import SCALE, Capped, Carried, Given, Row, formulation_of
 from dtr_mpc.thermal.conditions import Conditions, changed, conditions
 from dtr_mpc.thermal.simulator import Trace, coarse_simulator_of
 from dtr_mpc.thermal.steady import continuous
@@ -16,6 +16,7 @@ from dtr_mpc.thermal.symbolic import Array
 
 _REACH = 2.5  # demand more than this many deviations over its forecast is not planned for
 _MOST_PU = 4.0  # above any current limit
+_LEAST_MULTIPLIER = 1e-3  # a row scaled by less could be broken within the tolerance
 _BACK_OFF_K = 0.008
 _BACK_OFF = 0.001  # of the life that the ratings decide on
 
@@ -28,10 +29,22 @@ class Correction(NamedTuple):
     ageing_ratio: Array
 
 
+class Guess(NamedTuple):
+    """Where the solver starts."""
+
+    ratings_pu: Array
+    sketch: Trace
+    warm: bool
+    """Whether it is known to be near the answer."""
+    multipliers: Array | None
+
+
 class Answer(NamedTuple):
     ratings_pu: Array
     life_value: Array
     """For each day: the worth, in value times pu·h, that one more hour of life would buy."""
+    multipliers: Array
+    """Of each stage's rows."""
 
 
 def _without_thermostats(case: Case) -> Conditions:
@@ -44,11 +57,7 @@ def _without_thermostats(case: Case) -> Conditions:
 
 
 class Problem:
-    """One case within its bounds, ready to be solved under any correction.
-
-    The pattern of finite bounds is the same in every solve: when it changes, CasADi 3.8 builds Fatrop anew
-    and drops its options.
-    """
+    """One case within its bounds, ready to be solved under any correction."""
 
     def __init__(self, case: Case, bounds: Bounds, density: int) -> None:
         self.case, self.bounds = case, bounds
@@ -65,6 +74,8 @@ class Problem:
         self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
         self.worth_unit = float(worth.mean()) or 1.0
+        self._reach_pu = np.minimum(outlook.demand_pu + _REACH * outlook.spread_pu, _MOST_PU)
+        self._records = self.coarse.dynamics.records(self.conditions)
         self._lowest_c = self.coarse.paths(self.state, bounds.floor_pu, self.conditions)
 
     def sketch(self, ratings_pu: Array) -> Trace:
@@ -78,23 +89,24 @@ class Problem:
             worst.ageing_h / sketch.ageing_h,
         )
 
-    def solve(self, solver: str, guess_pu: Array, sketch: Trace, correction: Correction, warm: bool) -> Answer | None:
-        """The best ratings by the corrected model, searched from a guess and its sketch."""
-        outlook, states = self.case.outlook, self.program.stage.states
+    def solve(self, solver: str, guess: Guess, correction: Correction) -> Answer | None:
+        """The best ratings by the corrected model."""
+        outlook, stage = self.case.outlook, self.program.stage
         given = self._given(correction)
-        guess, lower, upper = self._variables(given, guess_pu, sketch)
-        rows = self._rows(correction, most_spent=upper[:-1, states - 1])
-        guess, lower, upper = (values.ravel()[: -self.program.stage.controls] for values in (guess, lower, upper))
-        parameters = self.program.stage.prepared(
-            np.column_stack([*given, self.coarse.dynamics.records(self.conditions)])
-        )
-        solution = solvers.solve(self.program, solver, solvers.Numbers(parameters, guess, lower, upper, *rows), warm)
+        ceilings = self._ceilings(given, correction)
+        scales = np.ones_like(ceilings)
+        if solver == "fatrop" and guess.multipliers is not None and guess.multipliers.shape == scales.shape:
+            scales = np.maximum(guess.multipliers, _LEAST_MULTIPLIER)
+        parameters = stage.prepared(np.column_stack([*given, self._records]), ceilings, scales)
+        solution = solvers.solve(self.program, solver, parameters, self._variables(given, guess), guess.warm)
         if solution is None:
             return None
-        costate = solution.multipliers.reshape(len(outlook), -1)[outlook.calendar.lasts, states - 1]
-        life_value = np.maximum(-costate, 0) / SCALE * self.worth_unit * outlook.step_min / 60 / self.life_unit_h
-        reached, spare = solution.variables[:-states].reshape(len(outlook), -1).T[states : states + 2]
-        return Answer(reached + spare, life_value)
+        gaps, rows = np.hsplit(solution.multipliers.reshape(len(outlook), -1), [stage.states])
+        multipliers = rows * scales
+        of_life = multipliers[:, len(self.formulation.rows) + Capped._fields.index("life")] - gaps[:, -1]
+        worth = self.worth_unit * outlook.step_min / 60 / self.life_unit_h / SCALE
+        reached, spare = solution.variables[: -stage.states].reshape(len(outlook), -1).T[stage.states :][:2]
+        return Answer(reached + spare, np.maximum(of_life[outlook.calendar.lasts], 0) * worth, multipliers)
 
     def _given(self, correction: Correction) -> Given:
         outlook, calendar = self.case.outlook, self.case.outlook.calendar
@@ -117,41 +129,30 @@ class Problem:
             fixed_pu=self.fixed * self.bounds.floor_pu,
         )
 
-    def _variables(self, given: Given, guess_pu: Array, sketch: Trace) -> tuple[Array, Array, Array]:
-        """The guess and the two bounds: one row a stage, and a last one for the end state."""
-        outlook, calendar, stage = self.case.outlook, self.case.outlook.calendar, self.program.stage
+    def _variables(self, given: Given, guess: Guess) -> Array:
+        """Each stage's state and controls, and last the end state."""
+        calendar, stage = self.case.outlook.calendar, self.program.stage
         spent, reached, spare = stage.states - 1, stage.states, stage.states + 1
-        reach = np.minimum(outlook.demand_pu + _REACH * outlook.spread_pu, _MOST_PU)
-        life = np.cumsum(given.life_per_h * sketch.ageing_h - given.granted)
+        life = np.cumsum(given.life_per_h * guess.sketch.ageing_h - given.granted)
+        variables = np.zeros((len(life) + 1, stage.states + stage.controls))
+        variables[0, :spent], variables[1:, :spent] = self.state, guess.sketch.states
+        variables[1:, spent] = life - calendar.by_interval(np.append(0, life[calendar.lasts[:-1]]))
+        variables[:-1, reached] = np.minimum(guess.ratings_pu, self._reach_pu)
+        variables[:-1, spare] = np.maximum(guess.ratings_pu - self._reach_pu, 0)
+        return variables.ravel()[: -stage.controls]
 
-        guess = np.zeros((len(outlook) + 1, stage.states + stage.controls))
-        guess[0, :spent], guess[1:, :spent] = self.state, sketch.states
-        guess[1:, spent] = life - calendar.by_interval(np.r_[0, life[calendar.lasts[:-1]]])
-        guess[:-1, reached], guess[:-1, spare] = np.minimum(guess_pu, reach), np.maximum(guess_pu - reach, 0)
-
-        lower, upper = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
-        lower[0, : stage.states] = upper[0, : stage.states] = guess[0, : stage.states]
-        lower[:-1, reached], upper[:-1, reached], lower[:-1, spare] = -1, reach, 0
-        upper[1:, spent] = calendar.by_interval(given.granted[calendar.firsts] + 1)  # which never binds
-        upper[calendar.lasts + 1, spent] = 0
+    def _ceilings(self, given: Given, correction: Correction) -> Array:
+        calendar, bounds, nothing = self.case.outlook.calendar, self.bounds, np.zeros(len(self.fixed))
+        life = calendar.by_interval(given.granted[calendar.firsts] + 1)  # which never binds
+        life[calendar.lasts] = 0
+        rating = bounds.cap_pu + np.where(self.fixed, 1, RESOLUTION_PU / 10)
+        columns = [self._ceiling(row, correction) for row in self.formulation.rows]
+        columns += Capped(rating, RESOLUTION_PU / 10 - bounds.floor_pu, self._reach_pu, nothing, life)
         if self.carries:
-            lower[:-1, -1], upper[:-1, -1] = 0, 1
-            upper[calendar.firsts[1:], -1] = self.budget.carry_h[1:] / self.life_unit_h + 1e-6
-        return guess, lower, upper
-
-    def _rows(self, correction: Correction, most_spent: Array) -> tuple[Array, Array]:
-        """The two bounds on each stage's gaps, temperatures, rating, and life with what is carried over."""
-        stage = self.program.stage
-        lower, upper = np.zeros((2, len(self.fixed), stage.states + stage.rows))
-        lower[:, stage.states :] = -np.inf
-        for column, row in enumerate(self.formulation.rows, start=stage.states):
-            upper[:, column] = self._ceiling(row, correction)
-        rating = stage.states + len(self.formulation.rows)
-        lower[:, rating] = self.bounds.floor_pu - RESOLUTION_PU / 10
-        upper[:, rating] = self.bounds.cap_pu + np.where(self.fixed, 1, RESOLUTION_PU / 10)
-        if self.carries:
-            upper[:, -1] = np.r_[1, most_spent[1:]]
-        return lower, upper
+            carried = nothing + 1
+            carried[calendar.firsts[1:]] = self.budget.carry_h[1:] / self.life_unit_h + 1e-6
+            columns += Carried(carried, nothing, np.append(1, life[:-1]))
+        return np.column_stack(columns)
 
     def _granted(self, life_per_h: Array, booked: NDArray[np.bool_]) -> Array:
         """What each day may spend, less what is booked beforehand."""

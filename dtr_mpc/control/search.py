@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dtr_mpc.control.bounds import KELVIN_PER_E_FOLD, RESOLUTION_PU, Bounds, round_down
 from dtr_mpc.control.case import Case
-from dtr_mpc.control.problem import Correction, Problem
+from dtr_mpc.control.problem import Correction, Guess, Problem
 from dtr_mpc.control.solvers import suited
 from dtr_mpc.thermal.simulator import Trace
 from dtr_mpc.thermal.steady import continuous
@@ -42,7 +42,8 @@ class Found(NamedTuple):
     worst: Trace
     bounds: Bounds
     solver: str
-    life_value: Array | None
+    life_value: Array | None = None
+    multipliers: Array | None = None
     failed: tuple[str, ...] = ()
     """The solvers that were tried first, in vain."""
 
@@ -64,31 +65,36 @@ def _optimise(problem: Problem, solver: str, guess_pu: Array, attempt: _Attempt)
     guess_pu, sketch = _nearly_feasible(problem, guess_pu, problem.sketch(guess_pu))
     correction = problem.correction(sketch, case.worst(guess_pu))
     warm = case.previous_pu is not None and attempt is _ATTEMPTS[0]
+    guess = Guess(guess_pu, sketch, warm, drawn_out(case.previous_multipliers, len(guess_pu)) if warm else None)
     for _ in range(attempt.rounds):
-        answer = problem.solve(solver, guess_pu, sketch, correction, warm)
+        answer = problem.solve(solver, guess, correction)
         if answer is None or not np.isfinite(answer.ratings_pu).all():
             return None
-        ratings_pu, life_value = (
-            np.clip(round_down(answer.ratings_pu), bounds.floor_pu, bounds.cap_pu),
-            answer.life_value,
-        )
+        _, life_value, multipliers = answer
+        ratings_pu = np.clip(round_down(answer.ratings_pu), bounds.floor_pu, bounds.cap_pu)
         # An interior-point solver stops just short of a bound that it is pressed against.
         trial_pu = np.where(ratings_pu > bounds.cap_pu - _SHORT_PU, bounds.cap_pu, ratings_pu)
         sketch, worst = problem.sketch(trial_pu), case.worst(trial_pu)
         before, correction = correction, problem.correction(sketch, worst)
         if _settled(problem, worst, before, correction):
             break
-        (guess_pu, sketch), warm = _nearly_feasible(problem, trial_pu, sketch), True
+        guess = Guess(*_nearly_feasible(problem, trial_pu, sketch), True, multipliers)
     else:
         if attempt is not _ATTEMPTS[-1]:
             return None
 
-    for trim in attempt.trims:
+    trimmed = (np.maximum(round_down(ratings_pu * (1 - trim)), bounds.floor_pu) for trim in attempt.trims)
+    for each_pu in chain([trial_pu], trimmed):
+        if each_pu is not trial_pu:
+            worst = case.worst(each_pu)
         if bounds.kept_by(worst, case.outlook.calendar):
-            return Found(trial_pu, worst, bounds, solver, life_value)
-        trial_pu = np.maximum(round_down(ratings_pu * (1 - trim)), bounds.floor_pu)
-        worst = case.worst(trial_pu)
+            return Found(each_pu, worst, bounds, solver, life_value, multipliers)
     return None
+
+
+def drawn_out(rows: Array | None, count: int) -> Array | None:
+    """What is left of the last plan, cut to this length, or with its last row repeated."""
+    return rows[np.minimum(np.arange(count), len(rows) - 1)] if rows is not None and len(rows) else None
 
 
 def _nearly_feasible(problem: Problem, guess_pu: Array, sketch: Trace) -> tuple[Array, Trace]:
@@ -147,7 +153,7 @@ def _bisect(case: Case, bounds: Bounds) -> Found:
         case, replace(bounds, budget=None, end_c={}), bounds.cap_pu, np.union1d(calendar.firsts, doubling)
     )
     ratings_pu = _raised(case, bounds, cool_pu, calendar.firsts)
-    return Found(ratings_pu, case.worst(ratings_pu), bounds, BISECTION, None)
+    return Found(ratings_pu, case.worst(ratings_pu), bounds, BISECTION)
 
 
 def _raised(case: Case, bounds: Bounds, aim_pu: Array, firsts: NDArray[np.intp]) -> Array:

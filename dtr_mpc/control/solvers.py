@@ -32,17 +32,6 @@ _WARM = dict.fromkeys(["mu_init", "bound_push", "bound_frac"], 1e-4) | dict.from
 _IPOPT_OPTIONS = {"print_level": 0, "max_iter": 600, "tol": 1e-5, "mu_init": 1.0, "sb": "yes"}
 
 
-class Numbers(NamedTuple):
-    """The figures of one solve."""
-
-    given: Array
-    guess: Array
-    lower: Array
-    upper: Array
-    lower_rows: Array
-    upper_rows: Array
-
-
 class Solution(NamedTuple):
     variables: Array
     multipliers: Array
@@ -66,24 +55,22 @@ def suited(solvers: list[str], intervals: int, *, cramped: bool) -> list[str]:
     return [solver for solver in solvers if solver != "fatrop" or not unfit]
 
 
-def solve(program: Program, solver: str, numbers: Numbers, warm: bool) -> Solution | None:
+def solve(program: Program, solver: str, given: Array, guess: Array, warm: bool) -> Solution | None:
     """The solution, or None if the solver did not converge. A `warm` guess is known to be near it."""
     try:
-        return (
-            _by_cyipopt(program, numbers)
-            if solver == "cyipopt"
-            else _by_casadi(program, solver, numbers, warm and solver == "fatrop")
-        )
+        if solver == "cyipopt":
+            return _by_cyipopt(program, given, guess)
+        return _by_casadi(program, solver, given, guess, warm and solver == "fatrop")
     except (RuntimeError, TimeoutError):
         return None
 
 
-def _by_casadi(program: Program, solver: str, numbers: Numbers, warm: bool) -> Solution | None:
+def _by_casadi(program: Program, solver: str, given: Array, guess: Array, warm: bool) -> Solution | None:
     if (solver, warm) not in program.built:
         program.built[solver, warm] = _nlpsol(program, solver, warm)
     built = program.built[solver, warm]
-    no_multipliers = np.zeros(numbers.guess.size), np.zeros(numbers.lower_rows.size)
-    arguments = numbers.guess, numbers.given, *numbers[2:], *no_multipliers
+    bounds = program.bounds(guess[: program.stage.states])
+    arguments = guess, given, *bounds, np.zeros(guess.size), np.zeros(bounds[-1].size)
     patience_s = _FATROP_PATIENCE_S if solver == "fatrop" else None
     outputs, buffer = _within(patience_s, lambda: evaluate_with_stats(built, *arguments))
     if not buffer.stats()["success"]:
@@ -147,10 +134,10 @@ def _renamed(name: str, original: ca.Function) -> ca.Function:
     return ca.Function(name, inputs, original.call(inputs, True))
 
 
-def _by_cyipopt(program: Program, numbers: Numbers) -> Solution | None:
+def _by_cyipopt(program: Program, given: Array, guess: Array) -> Solution | None:
     import cyipopt
 
-    functions, given = program.functions, numbers.given
+    functions, bounds = program.functions, program.bounds(guess[: program.stage.states])
     jacobian, hessian = functions["constraints_and_jacobian"], program.upper_hessian
     callbacks = SimpleNamespace(
         objective=lambda x: evaluate(functions["objective"], x, given)[0].item(),
@@ -161,9 +148,8 @@ def _by_cyipopt(program: Program, numbers: Numbers) -> Solution | None:
         hessian=lambda x, multipliers, weight: evaluate(hessian, x, given, weight, multipliers)[0][0],
         hessianstructure=lambda: hessian.sparsity_out(0).get_triplet()[::-1],
     )
-    limits = (np.ravel(values) for values in numbers[2:])
-    problem = cyipopt.Problem(numbers.guess.size, numbers.lower_rows.size, callbacks, *limits)
+    problem = cyipopt.Problem(guess.size, bounds[-1].size, callbacks, *bounds)
     for name, value in _IPOPT_OPTIONS.items():
         problem.add_option(name, value)
-    variables, report = problem.solve(numbers.guess)
+    variables, report = problem.solve(guess)
     return Solution(variables, report["mult_g"]) if report["status"] in (0, 1) else None

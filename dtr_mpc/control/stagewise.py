@@ -15,10 +15,16 @@ from dtr_mpc.thermal.symbolic import Array, Expr, evaluate, function, side_by_si
 
 
 class Stage:
-    """One stage: `following` is the next state, `rows` are constrained, and `cost` is summed."""
+    """One stage: `following` is the next state, each of `rows` has a ceiling, and `cost` is summed.
+
+    Fatrop takes no multipliers to start from: it sets them all to 1. So each row is scaled by the multiplier that
+    is expected of it, which makes 1 the right start. That halves the iterations of a warm solve.
+    """
 
     def __init__(self, state: Expr, controls: Expr, given: Expr, following: Expr, rows: Expr, cost: Expr) -> None:
         self.states, self.controls, self.rows = state.numel(), controls.numel(), rows.numel()
+        ceilings, scales = ca.SX.sym("ceilings", self.rows), ca.SX.sym("scales", self.rows)
+        rows, given = scales * (rows - ceilings), ca.vertcat(given, ceilings, scales)
         # What depends only on the given figures is worked out once a solve, and not in every iteration.
         outputs = ca.cse(ca.vertcat(following, rows, cost))
         outputs, names, values = ca.extract_parametric(outputs, given, {"extract_trivial": True})
@@ -39,9 +45,9 @@ class Stage:
         self.hessian = function("hessian", [own, given, weight, multipliers], [slope, hessian.nz[:]])
         self._kept = lru_cache(maxsize=2)(lambda count: Program(self, count))
 
-    def prepared(self, given: Array) -> Array:
-        """The parameters of a program, from one row of given figures a stage."""
-        return evaluate(side_by_side(self._prepare, len(given)), given)[0]
+    def prepared(self, given: Array, ceilings: Array, scales: Array) -> Array:
+        """The parameters of a program. Each argument has one row a stage."""
+        return evaluate(side_by_side(self._prepare, len(given)), np.hstack([given, ceilings, scales]))[0]
 
     def program(self, count: int) -> "Program":
         """The last short programs are kept, with their solvers. A long one would hold hundreds of megabytes."""
@@ -91,6 +97,17 @@ class Program:
                 named("slope_and_hessian", [x, p, weight, multipliers], slope, hessian),
             ]
         )
+
+    def bounds(self, start: Array) -> list[Array]:
+        """Lower and upper, on the variables and on the constraints. Only the first state is held.
+
+        So the same ones are finite in every solve. If that changes, CasADi 3.8 builds Fatrop anew without its options.
+        """
+        stage = self.stage
+        free = np.full((stage.states + stage.controls) * self.count, np.inf)
+        lower_rows, upper_rows = np.zeros((2, self.count, stage.states + stage.rows))
+        lower_rows[:, stage.states :] = -np.inf
+        return [np.append(start, -free), np.append(start, free), lower_rows.ravel(), upper_rows.ravel()]
 
     @cached_property
     def upper_hessian(self) -> ca.Function:
