@@ -21,6 +21,7 @@ from dtr_mpc.control.observer import Estimate
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.columns import READINGS
 from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.report import comparisons
 from dtr_mpc.thermal.conditions import changed
 from dtr_mpc.thermal.dynamics import dynamics_of
 from dtr_mpc.thermal.symbolic import Array
@@ -151,7 +152,9 @@ def _comparison(results: dict[str, Result]) -> Result:
     )
     summary = {key: results["mpc"].summary[key] for key in shared}
     summary["policies"] = {policy: result.summary for policy, result in results.items()}
-    return Result(pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy"), summary)
+    return Result(
+        pd.DataFrame.from_dict(rows, orient="index").rename_axis("policy"), summary, _view=comparisons.POLICIES
+    )
 
 
 def _true_unit(transformer: Transformer, plant: Transformer) -> Unit:

@@ -27,7 +27,7 @@ def single(chart: Chart) -> go.Figure:
         "xaxis": x_axis,
         "yaxis": y_axis,
         "height": _height_px(chart) + 70,
-        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "margin": {"l": 60, "r": 10, "t": 10, "b": 10},
         "showlegend": True,
         "dragmode": False,  # so that a finger scrolls the page
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
@@ -66,7 +66,7 @@ def _height_px(chart: Chart) -> int:
 
 
 def _axes(chart: Chart) -> tuple[dict[str, Any], dict[str, Any]]:
-    x_axis = {"title": _text(chart.x_label), "automargin": True}
+    x_axis = {"title": _text(chart.x_label) or None, "automargin": True}
     y_axis = {"title": _text(chart.y_label), "automargin": True, "showgrid": True}
     if any(mark.kind == "spans" for mark in chart.marks):
         return x_axis | {"type": "date"}, y_axis | {"type": "category", "ticks": ""}
@@ -77,7 +77,7 @@ def _axes(chart: Chart) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _traces(chart: Chart) -> Iterator[Any]:
     looks = cycle(zip(_COLOURS * 3, cycle(_DASHES), cycle(_SHAPES), cycle(_HATCHES), strict=False))
-    colour, across = "#555555", None
+    colour, across = "#555555", np.zeros(0)
     for mark in chart.marks:
         name = _text(mark.name)
         if mark.kind == "spans":
@@ -93,7 +93,6 @@ def _traces(chart: Chart) -> Iterator[Any]:
             line = {"color": colour, "dash": "dash", "width": 1.2, "shape": "hv"}
             yield go.Scatter(x=x, y=y, name=name, mode="lines", line=line)
             continue
-        assert x is not None
         (colour, dash, shape, hatch), across = next(looks), x[[0, -1]]
         if mark.kind == "bars":
             yield go.Bar(x=x, y=y, name=name, marker={"color": colour, "pattern": {"shape": hatch}})

@@ -1,10 +1,9 @@
-"""The words and charts of a unit's run through intervals: a schedule, a simulation or a backtest."""
+"""The words for a unit's run through intervals: a schedule, a simulation or a backtest."""
 
 from collections.abc import Iterator
 
-import pandas as pd
-
-from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View, few
+from dtr_mpc.report.timelines import charts
+from dtr_mpc.report.view import Fact, Summary, View, few
 
 
 def title(summary: Summary) -> str:
@@ -14,6 +13,7 @@ def title(summary: Summary) -> str:
 def facts(summary: Summary) -> Iterator[Fact]:
     if "status" in summary:
         yield "Status", f"{summary['status']}, by {summary['solver']}"
+    yield from few("Alarm", [alarm["message"] for alarm in summary.get("alarms", [])])
     if "policy" in summary:
         counts = "{solves} solves, {failed_solves} failed, {fallbacks} by the fallback".format_map(summary)
         yield "Policy", summary["policy"] + (f": {counts}" if summary["solves"] else "")
@@ -55,10 +55,6 @@ def _thermal(summary: Summary) -> Iterator[Fact]:
 
 def _excess(excess: Summary) -> str:
     return "{limit} by {amount:.2f} {unit}, from {start} to {end}".format_map(excess)
-
-
-def charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
-    yield Chart("Load", "pu", [Mark("steps", "load", table.index, table.load_pu)])
 
 
 INTERVALS = View(title, facts, charts)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dtr_mpc.report import intervals
+from dtr_mpc.report import intervals, timelines
 from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View, few, plain
 
 
@@ -39,7 +39,7 @@ def _spell(spell: Summary) -> str:
 
 def _history_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     if len(table):
-        yield from intervals.charts(table, summary)
+        yield from timelines.charts(table, summary)
         yield Chart("Where each interval's figures came from", "", [Mark("spans", "", table.index, table["source"])])
 
 

@@ -16,6 +16,7 @@ from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.files import Source
 from dtr_mpc.io.series import missing
 from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.report.comparisons import FIT
 from dtr_mpc.studies import fitting
 from dtr_mpc.thermal.simulator import Trace, simulator_of
 from dtr_mpc.thermal.symbolic import Array
@@ -111,7 +112,7 @@ def calibrate(
         "assumed": result.assumed | {key: value for key, value in inputs.notes.assumed.items() if "." not in key},
         "warnings": warnings,
     }
-    return Calibration(table, summary, result)
+    return Calibration(table, summary, result, _view=FIT)
 
 
 def _with(transformer: Transformer, figures: dict[str, float]) -> Transformer:

@@ -1,0 +1,31 @@
+"""The views of results that set a few rows side by side: policies, and fitted figures."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dtr_mpc.report import intervals
+from dtr_mpc.report.view import Chart, Mark, Summary, View
+
+
+def _policy_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    limits, policies = summary["policies"]["mpc"]["limits"], table.index
+    yield Chart("Energy that could not be served", "pu·h", [Mark("bars", "curtailed", policies, table.curtailed_pu_h)])
+    peak = [Mark("bars", "peak", policies, table.hot_spot_max_c)]
+    peak += [Mark("limit", "limit", None, limits["hot_spot_c"])] if "hot_spot_c" in limits else []
+    yield Chart("Hot spot", "°C", peak)
+    worst = Mark("bars", "worst day", policies, table.worst_day_ageing_h)
+    yield Chart("Insulation life", "hours", [worst, Mark("limit", "allowance", None, limits["ageing_h_per_day"])])
+
+
+def _fit_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    errors = pd.DataFrame(summary["errors"])
+    names = errors.sensor.str.replace("_", " ") + ", " + errors.part
+    marks = [Mark("bars", "before", names, errors.unfitted_rms_k), Mark("bars", "fitted", names, errors.rms_k)]
+    yield Chart("Error against the measurements", "K, root mean square", marks)
+    change = Mark("bars", "change", table.index.str.removeprefix("thermal."), 100 * (table.fitted / table.initial - 1))
+    yield Chart("How far each figure moved", "%", [change])
+
+
+POLICIES = View(intervals.title, intervals.facts, _policy_charts)
+FIT = View(intervals.title, intervals.facts, _fit_charts)

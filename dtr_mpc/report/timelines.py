@@ -1,0 +1,82 @@
+"""The charts of a unit's run through intervals."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.report.view import Chart, Mark, Summary
+
+_LONG_DAYS = 4  # from here on, days are shown whole, and histograms are added
+_MOST_POINTS = 9000
+
+
+def charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
+    is_long, hours = len(summary["days"]) >= _LONG_DAYS, summary["step_min"] / 60
+    loads = table[[name for name in table.columns if name.endswith("_pu")]].abs()
+    yield _loading(_thinned(loads), summary)
+    yield _temperatures(_thinned(table[[name for name in table.columns if name.endswith("_c")]]), summary)
+    yield _daily_ageing(summary) if is_long else _ageing(table, summary)
+    if "limited_by" in table and len(causes := table["limited_by"].fillna("none")) <= _MOST_POINTS:
+        yield Chart("What limits each interval", "", [Mark("spans", "", table.index, causes)])
+    elif "limited_by" in table:
+        counts = causes.str.replace("_", " ").value_counts()
+        yield Chart("What limits the intervals", "hours", [Mark("bars", "limited", counts.index, counts * hours)])
+    if is_long:
+        yield _histogram("load", "pu", 0.05, {"load": loads["load_pu"]}, hours)
+        temperatures = {"hot spot": table["hot_spot_max_c"], "top oil": table.get("top_oil_c")}
+        yield _histogram("temperature", "°C", 5, temperatures, hours)
+
+
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """More points than a screen can show are merged, keeping the lowest rating and the highest of all else."""
+    size = math.ceil(len(table) / _MOST_POINTS)
+    keep = {name: "min" if name.startswith(("rating_", "emergency_")) else "max" for name in table.columns}
+    return table.groupby(np.arange(len(table)) // size).agg(keep).set_axis(table.index[::size]) if size > 1 else table
+
+
+def _loading(loads: pd.DataFrame, summary: Summary) -> Chart:
+    names = {"rating_pu": "rating", "demand_pu": "demand"}
+    if "status" not in summary:  # a schedule's load is just the lesser of those two
+        names["load_pu"] = "load"
+    names |= {name: name.removesuffix("_pu").replace("_", " ") for name in loads.columns if "emergency_" in name}
+    marks = [Mark("steps", label, loads.index, loads[name]) for name, label in names.items() if name in loads]
+    nameplate = Mark("limit", "nameplate", loads.index, np.ones(len(loads)))
+    return Chart("Rating and load" if "rating_pu" in loads else "Load", "current, pu", [nameplate, *marks])
+
+
+def _temperatures(table: pd.DataFrame, summary: Summary) -> Chart:
+    limits, times = summary["limits"], pd.DatetimeIndex(table.index)
+    ends = times + pd.Timedelta(minutes=summary["step_min"])
+    marks = [Mark("steps", "hot spot, peak", times, table["hot_spot_max_c"])]
+    oil = "top_oil_c" if "top_oil_c" in table else "bottom_oil_c"
+    for name in dict.fromkeys(["hot_spot_c", oil, *(name for name in limits if name in table)]):
+        label = name.removesuffix("_c").replace("_", " ")
+        marks += [Mark("line", label, ends, table[name])] * (name != "hot_spot_c")
+        marks += [Mark("limit", f"{label} limit", times, np.full(len(times), limits[name]))] if name in limits else []
+    marks.append(Mark("steps", "ambient", times, table["ambient_c"]))
+    return Chart("Temperatures when loaded at the ratings" if "status" in summary else "Temperatures", "°C", marks)
+
+
+def _ageing(table: pd.DataFrame, summary: Summary) -> Chart:
+    dates = pd.DatetimeIndex(table.index).strftime("%Y-%m-%d")
+    budgets_h = dates.map({day["date"]: day["budget_h"] for day in summary["days"]})
+    spent = Mark("steps", "spent so far that day", table.index, table["ageing_h"].groupby(dates.to_numpy()).cumsum())
+    return Chart("Insulation life", "hours", [spent, Mark("limit", "budget", table.index, budgets_h)])
+
+
+def _daily_ageing(summary: Summary) -> Chart:
+    days = pd.DataFrame(summary["days"])
+    dates = pd.to_datetime(days["date"])
+    spent = Mark("bars", "spent that day", dates + pd.Timedelta(hours=12), days["ageing_h"])
+    return Chart("Insulation life", "hours", [spent, Mark("limit", "budget", dates, days["budget_h"])])
+
+
+def _histogram(what: str, unit: str, width: float, series: "dict[str, pd.Series[float] | None]", hours: float) -> Chart:
+    marks = []
+    for name, values in series.items():
+        if values is not None:
+            counts = (values.dropna() // width).value_counts().sort_index()
+            marks.append(Mark("bars", name, ((counts.index + 0.5) * width).to_numpy(), counts * hours))
+    return Chart(f"Time at each {what}", "hours", marks, unit)
