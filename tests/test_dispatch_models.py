@@ -263,6 +263,7 @@ def test_an_answer_that_the_replay_has_not_accepted_is_never_given(solver, modul
         (lambda m: limit(m, m.grid, ageing_price=-1), "ageing_price is -1"),
         (lambda m: limit(m, m.grid, ageing_budget=12), "ageing_h_per_day"),
         (lambda m: limit(m, m.grid, initial_load_pu=70), "per unit"),
+        (lambda m: limit(m, m.grid, initial_load_pu=3), "whole life"),
         (lambda m: limit(pyo.AbstractModel(), [1] * 6), "create_instance"),
         (lambda m: solve(None), "ConcreteModel"),
     ],

@@ -74,6 +74,12 @@ class Asset:
         unit, outlook = transformer.unit, hedged(inputs.outlook, options)
         load_pu = settled_load_pu(unit, outlook, options, inputs.notes, within_rating=True)
         case = Case(unit, *start(unit, load_pu, outlook, options, inputs.notes), outlook, foreseen=True)
+        idle = case.replay(np.zeros(len(outlook)))
+        if not idle.ageing_h.sum() < unit.insulation.normal_life_h:  # no solver can weigh hours against that
+            raise InputError(
+                f"{transformer.name} starts so hot, at {idle.peak_c['hot_spot'].max():.0f} °C, that it spends its whole "
+                "life even without load. Check its initial load and top oil."
+            )
         return cls(name or transformer.name, inputs, case, terms, transformer.rated_mva)
 
     def __len__(self) -> int:

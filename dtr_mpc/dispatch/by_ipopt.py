@@ -79,6 +79,9 @@ class _Program:
         }
         self.ipopt = ca.nlpsol("dispatch", "ipopt", problem, _OPTIONS)
         self.values = np.concatenate([self.nl.x_init, *(unit.guess for unit in self.units)])
+        for unit, (_, ageing) in zip(self.units, self.places, strict=True):
+            if unit.asset.counts_life:
+                self.values[ageing] = unit.idle_h
 
     def run(self) -> None:
         free = np.full(len(self.values) - len(self.variables), np.inf)

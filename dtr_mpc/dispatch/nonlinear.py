@@ -34,11 +34,13 @@ class Shooting:
         states, self.ratios = ca.MX.sym("states", size, count), ca.MX.sym("ratios", count)
         records = np.ascontiguousarray(self.conditions).view(np.float64).reshape(count, len(USUAL)).T
         ends, paths, spent_h = interval.map(count)(ca.horzcat(self.start, states[:, :-1]), flow_pu.T, records)
-        unbooked_h = ca.MX(0, 1) if ageing_h is None else self.ratios * spent_h.T - ageing_h
+        idle = np.zeros(count)
+        self.idle_h = asset.replay(idle).ageing_h
+        # A hot start can age millions of times faster than the rest, so each row is scaled by what is unavoidable.
+        unbooked_h = ca.MX(0, 1) if ageing_h is None else (self.ratios * spent_h.T - ageing_h) / (1 + self.idle_h)
         self.states, self.rows = ca.vec(states), ca.vertcat(ca.vec(ends - states), unbooked_h, ca.vec(paths))
         self._gaps, self._ageing_rows = size * count, unbooked_h.numel()
 
-        idle = np.zeros(count)
         self._idle_c = self._paths_c(idle)
         self.peak_k, self.end_k, self.ageing_ratio = self._errors(idle)
         self.guess = self.coarse.run(self.start, idle, self.conditions).states.ravel()
