@@ -1,6 +1,8 @@
 """Thermal limits in a user's Pyomo model: awkward models give the right answer or a clear error."""
 
+import contextlib
 import importlib.util
+import signal
 
 import numpy as np
 import pandas as pd
@@ -273,6 +275,22 @@ def test_bad_arguments_are_refused_before_the_model_changes(call, words):
     with pytest.raises(dtr.InputError, match=words):
         call(model)
     assert model.component("thermal_limits") is None
+
+
+def test_a_solver_that_swallows_ctrl_c_still_stops_the_program(monkeypatch):
+    def deaf(_):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        raise DispatchError
+
+    monkeypatch.setattr(by_ipopt._Program, "run", deaf)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(MARKET.model(), "ipopt")
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):

@@ -77,8 +77,8 @@ class Asset:
         idle = case.replay(np.zeros(len(outlook)))
         if not idle.ageing_h.sum() < unit.insulation.normal_life_h:  # no solver can weigh hours against that
             raise InputError(
-                f"{transformer.name} starts so hot, at {idle.peak_c['hot_spot'].max():.0f} °C, that it spends its whole "
-                "life even without load. Check its initial load and top oil."
+                f"{transformer.name} starts so hot, at {idle.peak_c['hot_spot'].max():.0f} °C, that it spends its "
+                "whole life even without load. Check its initial load and top oil."
             )
         return cls(name or transformer.name, inputs, case, terms, transformer.rated_mva)
 

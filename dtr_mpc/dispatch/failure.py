@@ -1,6 +1,10 @@
 """The ways in which a dispatch can fail."""
 
 import importlib.util
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from dtr_mpc.errors import InputError
 
@@ -22,6 +26,28 @@ class Infeasible(DispatchError):
 class Unbounded(DispatchError):
     def __init__(self) -> None:
         super().__init__("The model is unbounded: its objective improves without end. Give its variables bounds.")
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Both solvers swallow Ctrl-C and report a failure, after which a study would go on to its next policy."""
+    usual, pressed = signal.getsignal(signal.SIGINT), False
+    if usual is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            raise KeyboardInterrupt from None
 
 
 def require(extra: str) -> None:

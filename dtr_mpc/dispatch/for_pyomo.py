@@ -20,6 +20,7 @@ from dtr_mpc.dispatch import by_highs, by_ipopt
 from dtr_mpc.dispatch.asset import Asset, Terms
 from dtr_mpc.dispatch.cuts import Solved
 from dtr_mpc.dispatch.extension import extended, objective_of, refuse_other_kinds, wanted_duals
+from dtr_mpc.dispatch.failure import interruptible
 from dtr_mpc.dispatch.outcome import outcome
 from dtr_mpc.errors import InputError, suggest
 
@@ -77,7 +78,7 @@ def solve_within(model: Any, limited: Sequence[tuple[Asset, Sequence[Any]]], sol
     """As `solve`, for these assets and their flows."""
     if solver not in SOLVERS:
         raise InputError(f"There is no solver {solver!r} for a dispatch. {suggest(solver, SOLVERS)}")
-    with extended(model, limited) as (parts, objective):
+    with interruptible(), extended(model, limited) as (parts, objective):
         solved, duals = SOLVERS[solver](model, parts, objective)
     if (suffix := wanted_duals(model)) is not None:
         suffix.clear()
