@@ -126,7 +126,7 @@ def test_limits_may_sit_in_a_block_beside_suffixes_of_any_kind(solver, cost):
     market.idle = pyo.Var()
     market.cost.expr += 0 * market.idle
     MARKET.limit(market)
-    assert solve(model, solver).summary["objective"] == solve(market, solver).summary["objective"] == cost
+    assert [solve(each, solver).summary["objective"] for each in (model, market)] == [cost, cost]
     assert model.dual[market.balance[3]] == pytest.approx(30, rel=1e-4)
 
 
