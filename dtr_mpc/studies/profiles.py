@@ -91,6 +91,7 @@ def profile(source: SeriesLike, inputs: Inputs, *, generation: bool) -> tuple[st
         if isinstance(source, str) and "no such file" in str(error):
             raise InputError(f"{source}: there is no such file or profile. {suggest(source, SYNTHETIC)}") from None
         raise
+    inputs.notes.warnings += series.attrs.get("warnings", ())
     label = "The added profile" if isinstance(source, pd.DataFrame) else str(source)
     if not (loads := [name for name in LOADS if name in series]):
         raise missing(label, " or ".join(LOADS), list(series.columns))
