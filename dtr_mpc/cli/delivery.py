@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from dtr_mpc.cli.terminal import show, tell
+from dtr_mpc.cli.terminal import emit, show, tell
 
 if TYPE_CHECKING:
     from dtr_mpc.api.results import Result
@@ -44,12 +44,12 @@ class Delivery:
         for path in self.outputs or []:
             check_destination(path, [*ENDINGS, *also], inputs)
 
-    def send(self, result: "Result") -> None:
+    def send(self, result: "Result", *, table_is_written: bool = False) -> None:
         for path in self.outputs or []:
             result.save(path)
         if self.as_json:
-            print(json.dumps(result.summary, indent=2, allow_nan=False), flush=True)
-        elif not self.outputs:
+            emit(json.dumps(result.summary, indent=2, allow_nan=False) + "\n")
+        elif not (self.outputs or table_is_written):
             show(result.table)
         tell(*summary_lines(result))
 

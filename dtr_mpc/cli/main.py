@@ -54,6 +54,7 @@ def examples(
 
 
 def main() -> None:
+    """Typer itself ends quietly on Ctrl-C and on a closed pipe."""
     try:
         app(prog_name="dtr-mpc")
     except InputError as error:

@@ -1,7 +1,10 @@
 """A table for a terminal, CSV for a pipe, and messages on standard error."""
 
+import os
 import sys
 from typing import TYPE_CHECKING
+
+from dtr_mpc.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +25,21 @@ def show(table: "pd.DataFrame") -> None:
     if sys.stdout.isatty():
         _draw(table)
     else:
-        sys.stdout.write(as_csv(table))
-        sys.stdout.flush()
+        emit(as_csv(table))
+
+
+def emit(text: str) -> None:
+    """Write to standard output, in UTF-8 as our files are."""
+    try:
+        data = memoryview(text.encode(errors="replace"))
+        while data:  # a disk that fills up takes a part without complaint
+            data = data[sys.stdout.buffer.write(data) :]
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        raise InputError(f"The output is cut short ({error.strerror}). Free some space, and run again.") from None
 
 
 def _draw(table: "pd.DataFrame") -> None:
@@ -49,7 +65,7 @@ def _draw(table: "pd.DataFrame") -> None:
 
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
     for heading, cells in columns.items():
-        is_number = cells[0].lstrip("-").replace(".", "").isdigit()
+        is_number = all(text.lstrip("-").replace(".", "").isdigit() for text in cells if text)
         drawn.add_column(Text(heading.replace("_", "\n")), justify="right" if is_number else "left", overflow="fold")
     for row in zip(*columns.values(), strict=True):
         drawn.add_row(*map(Text, row))

@@ -1,0 +1,52 @@
+"""Ctrl-C, a full disk and a closed pipe leave no half-written file and no traceback."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+resource = pytest.importorskip("resource")
+COMMAND = [sys.executable, "-m", "dtr_mpc"]
+YEAR = ["simulate", "onaf-40mva", "synthetic-year"]
+
+
+def full_disk():
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+
+def test_ctrl_c_in_mid_solve(tmp_path):
+    os.mkfifo(tmp_path / "unit.toml")  # which tells when the command is under way
+    arguments = ["backtest", "unit.toml", "synthetic-year", "-o", "out.csv"]
+    with subprocess.Popen([*COMMAND, *arguments], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as run:
+        (tmp_path / "unit.toml").write_text('rated_mva = 40\ncooling = "ONAF"\n')
+        with pytest.raises(subprocess.TimeoutExpired):
+            run.wait(1)
+        run.send_signal(signal.SIGINT)
+        assert (run.stderr.read().strip(), run.wait()) == ("", 130)
+    assert [path.name for path in tmp_path.iterdir()] == ["unit.toml"]
+
+
+def test_a_closed_pipe():
+    with subprocess.Popen([*COMMAND, *YEAR], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        assert run.stdout.readline().startswith("time,")
+        run.stdout.close()
+        assert run.stderr.read() == ""
+
+
+def test_a_full_disk_keeps_the_old_file(tmp_path):
+    (tmp_path / "out.html").write_text("the old one")
+    arguments = [*COMMAND, *YEAR, "-o", "out.html"]
+    run = subprocess.run(arguments, cwd=tmp_path, preexec_fn=full_disk, capture_output=True, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+    assert "Free some space" in run.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["the old one"]
+
+
+def test_a_full_disk_under_standard_output(tmp_path):
+    with (tmp_path / "out.csv").open("w") as out:
+        run = subprocess.run([*COMMAND, *YEAR], preexec_fn=full_disk, stdout=out, stderr=subprocess.PIPE, text=True)
+    assert (run.returncode, run.stderr.count("\n")) == (2, 1)
+    assert "cut short" in run.stderr
