@@ -3,54 +3,53 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dtr_mpc.errors import InputError
+from dtr_mpc.errors import InputError as InputError
 
 if TYPE_CHECKING:
-    from dtr_mpc.api.backtest import backtest
-    from dtr_mpc.api.rate import Controller, rate
-    from dtr_mpc.api.results import Result
-    from dtr_mpc.api.schedule import Schedule
-    from dtr_mpc.api.simulate import simulate
-    from dtr_mpc.io.series import read_series
-    from dtr_mpc.io.transformer import Transformer
-    from dtr_mpc.studies.calibrate import Calibration, calibrate
-
-__all__ = [
-    "Calibration",
-    "Controller",
-    "InputError",
-    "Result",
-    "Schedule",
-    "Transformer",
-    "backtest",
-    "calibrate",
-    "rate",
-    "read_series",
-    "simulate",
-]
+    from dtr_mpc.api.backtest import backtest as backtest
+    from dtr_mpc.api.history import history as history
+    from dtr_mpc.api.rate import Controller as Controller
+    from dtr_mpc.api.rate import rate as rate
+    from dtr_mpc.api.results import Result as Result
+    from dtr_mpc.api.schedule import Schedule as Schedule
+    from dtr_mpc.api.simulate import simulate as simulate
+    from dtr_mpc.api.step import step as step
+    from dtr_mpc.fleets.fleet import fleet as fleet
+    from dtr_mpc.io.series import read_series as read_series
+    from dtr_mpc.io.transformer import Transformer as Transformer
+    from dtr_mpc.studies.calibrate import Calibration as Calibration
+    from dtr_mpc.studies.calibrate import calibrate as calibrate
+    from dtr_mpc.studies.casebook import Study as Study
+    from dtr_mpc.studies.hosting import hosting as hosting
+    from dtr_mpc.studies.overload_table import overload_table as overload_table
+    from dtr_mpc.studies.sensitivity import sensitivity as sensitivity
+    from dtr_mpc.studies.uplift import uplift as uplift
 
 # Names load on first use, so that `dtr-mpc --help` does not wait for CasADi and pandas.
 _HOMES = {
     "Calibration": "studies.calibrate",
     "Controller": "api.rate",
+    "InputError": "errors",
     "Result": "api.results",
     "Schedule": "api.schedule",
+    "Study": "studies.casebook",
     "Transformer": "io.transformer",
     "backtest": "api.backtest",
     "calibrate": "studies.calibrate",
-    "fleet": "studies.fleet",
+    "fleet": "fleets.fleet",
     "history": "api.history",
     "hosting": "studies.hosting",
     "overload_table": "studies.overload_table",
-    "sensitivity": "studies.sensitivity",
-    "step": "api.step",
-    "uplift": "studies.uplift",
     "rate": "api.rate",
     "read_series": "io.series",
+    "sensitivity": "studies.sensitivity",
     "simulate": "api.simulate",
+    "step": "api.step",
+    "uplift": "studies.uplift",
 }
 
 if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
@@ -59,4 +58,4 @@ if not TYPE_CHECKING:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return list(_HOMES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -13,3 +14,15 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = get_close_matches(str(word), known, n=1)
     return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(known)}."
+
+
+def shortened(text: str, most: int = 60) -> str:
+    """A user's text, cut to fit a message."""
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def require(module: str, extra: str, advice: str = "") -> None:
+    """Give the install command of an extra that is missing."""
+    if find_spec(module) is None:
+        command = f"pip install '.[{extra}]'"
+        raise InputError(f"This needs {module}. In the dtr-mpc source folder run: {command} {advice}".strip())

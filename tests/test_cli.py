@@ -96,10 +96,13 @@ def test_bad_input_exits_2_with_a_remedy_and_writes_nothing(command, arguments, 
 def test_every_example_is_listed_runs_and_copies_out_without_overwriting(command):
     listing = table_of(command("examples").stdout)
     assert {"onaf-40mva", "onan-400kva", "odaf-400mva", "winter-day", "summer-day", "autumn-week"} <= set(listing.index)
+    series(load_pu=[0.5, 1.4, 0.9]).to_csv("hours.csv")
     for name, kind in listing.kind.items():
         assert command("examples", name).returncode == 0
-        arguments = (f"{name}.toml", "winter-day") if kind == "transformer" else ("onaf-40mva", f"{name}.csv")
-        assert command("rate", *arguments).returncode == 0
+        if kind == "transformer":
+            assert command("rate", f"{name}.toml", "hours.csv").returncode == 0
+        elif kind == "series":
+            assert command("simulate", "onaf-40mva", f"{name}.csv").returncode == 0
     Path("winter-day.csv").write_text("my edits")
     assert command("examples", "winter-day").returncode == 2
     assert Path("winter-day.csv").read_text() == "my edits"

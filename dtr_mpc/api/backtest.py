@@ -1,7 +1,6 @@
 """The closed loop over a past or synthetic series, and the policies that it is compared with."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -11,8 +10,9 @@ import pandas as pd
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import FORECAST_ERROR, Options
-from dtr_mpc.api.rate import LONGEST_PLAN
+from dtr_mpc.api.progress import progress_bar
 from dtr_mpc.api.results import Result, energy_summary, rating_columns, table_of
+from dtr_mpc.api.schedule import LONGEST_PLAN
 from dtr_mpc.api.simulate import set_aside, what_happened
 from dtr_mpc.control import closed_loop, solvers
 from dtr_mpc.control.case import Case
@@ -121,8 +121,9 @@ class _Trial:
         )
         estimate = Estimate.starting(dynamics_of(model), self.believed_state)
         controller = RecedingHorizon(model, self.solvers, estimate, self.truth.ledger)
-        with _progress_bar(len(actual), self.progress) as tick:
-            return closed_loop.mpc(controller, self.truth, hedged(told, self.options), self.horizon, self.sensors, tick)
+        with progress_bar(len(actual), self.progress) as bar:
+            told = hedged(told, self.options)
+            return closed_loop.mpc(controller, self.truth, told, self.horizon, self.sensors, bar.advance)
 
 
 def _comparison(results: dict[str, Result]) -> Result:
@@ -194,14 +195,3 @@ def _intervals(horizon: str | timedelta, step: pd.Timedelta) -> int:
             f"The horizon {horizon!r} is not from one step to ten days. Give it with a unit: 90min, 24h, 2d."
         )
     return int(length // step)
-
-
-@contextmanager
-def _progress_bar(total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), disable=not shown, redirect_stdout=False) as bar:
-        task = bar.add_task("Re-solving", total=total)
-        yield lambda: bar.advance(task)

@@ -12,6 +12,7 @@ from dtr_mpc.api import alarms
 from dtr_mpc.api.emergency import emergency_columns
 from dtr_mpc.api.inputs import Inputs, SeriesLike
 from dtr_mpc.api.options import PROVIDER, Options
+from dtr_mpc.api.quantiles import QuantileOutlook
 from dtr_mpc.api.results import ENDINGS, Result, energy_summary, rating_columns, summary_of, table_of
 from dtr_mpc.control.observer import Estimate
 from dtr_mpc.control.planner import Plan
@@ -75,7 +76,7 @@ def schedule_of(
     own = {
         "status": plan.status,
         "solver": found.solver,
-        "forecast_error": options.forecast_error,
+        "forecast_error": None if isinstance(inputs.outlook, QuantileOutlook) else options.forecast_error,
         "ambient_margin_k": options.ambient_margin_k,
         "emergency_min": dict(durations),
         **estimate.factors,

@@ -34,6 +34,10 @@ InitialLoad = Annotated[
 InitialTopOil = Annotated[
     float | None, Option("--initial-top-oil", metavar="C", help="Start with this top oil.", rich_help_panel=_START)
 ]
+Emergency = Annotated[
+    list[str] | None,
+    Option(metavar="[NAME=]DURATION", help="Add the load that may be held this long: 15min, lte=4h. May be repeated."),
+]
 AmbientMargin = Annotated[float, Option(metavar="K", help="Add this to the ambient.")]
 
 

@@ -10,7 +10,7 @@ import dtr_mpc as dtr
 from dtr_mpc.api.options import PROVIDER
 from dtr_mpc.cli.delivery import Delivery
 from dtr_mpc.cli.groups import command
-from dtr_mpc.cli.options import LIMITS_NOT_MET, Planning, SeriesFile, Start, Unit
+from dtr_mpc.cli.options import LIMITS_NOT_MET, Emergency, Planning, SeriesFile, Start, Unit
 from dtr_mpc.cli.reading import Reading
 
 if TYPE_CHECKING:
@@ -18,21 +18,14 @@ if TYPE_CHECKING:
 
 app = Typer()
 
-_PANEL = "Emergency ratings and TROLIE (-o FILE.json)"
+_PANEL = "TROLIE (-o FILE.json)"
 _PROPOSED = ["ste=15min", "lte=4h"]
 _DRAWN = "^(rating_pu|limited_by|demand_pu|emergency_.*_pu|hot_spot_max_c)$"
 
 
 @dataclass(frozen=True)
 class Issuing:
-    emergency: Annotated[
-        list[str] | None,
-        Option(
-            metavar="[NAME=]DURATION",
-            help="Add the load that may be held this long: 15min, lte=4h. May be repeated.",
-            rich_help_panel=_PANEL,
-        ),
-    ] = None
+    emergency: Emergency = None
     provider: Annotated[
         str, Option(metavar="NAME", help="Who sends the proposal: 3 to 10 capitals.", rich_help_panel=_PANEL)
     ] = PROVIDER

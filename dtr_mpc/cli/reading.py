@@ -38,22 +38,18 @@ class Reading:
     sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")] = None
 
     def read(self, source: str, *, keep_gaps: bool = False) -> "pd.DataFrame":
-        return dtr.read_series(
-            source,
-            ambient=self.ambient_file,
-            columns=_pairs("--column", self.column_names, "load=TX1.P"),
-            units={name: units[-1] for name, units in _pairs("--unit", self.column_units, "load=kW").items()},
-            power_factor=self.power_factor,
-            voltage_pu=self.voltage_pu,
-            decimal=self.decimal,
-            date_order=self.date_order,
-            timezone=self.timezone,
-            time_marks=self.time_marks,
-            resample=self.resample,
-            longest_gap=self.longest_gap,
-            sheet=self.sheet,
-            keep_gaps=keep_gaps,
-        )
+        return dtr.read_series(source, keep_gaps=keep_gaps, **self.keywords())
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `read_series`."""
+        own = dict(vars(self))
+        units = _pairs("--unit", own.pop("column_units"), "load=kW")
+        return {
+            "ambient": own.pop("ambient_file"),
+            "columns": _pairs("--column", own.pop("column_names"), "load=TX1.P"),
+            "units": {name: given[-1] for name, given in units.items()},
+            **own,
+        }
 
     @property
     def files(self) -> list[str]:

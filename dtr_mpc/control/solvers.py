@@ -1,6 +1,5 @@
 """The interior-point solvers, behind one call."""
 
-import importlib.util
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -11,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from dtr_mpc.control.stagewise import Program
-from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.errors import InputError, require, suggest
 from dtr_mpc.thermal.symbolic import Array, evaluate, evaluate_with_stats
 
 SOLVERS = ("fatrop", "ipopt", "cyipopt")
@@ -41,11 +40,8 @@ def chain(solver: str) -> list[str]:
     """The solvers to try in turn."""
     if solver not in SOLVERS:
         raise InputError(f"There is no solver {solver!r}. {suggest(solver, SOLVERS)}")
-    if solver == "cyipopt" and importlib.util.find_spec("cyipopt") is None:
-        raise InputError(
-            "The solver cyipopt is not installed. In the dtr-mpc source folder run: pip install '.[cyipopt]'. "
-            "It builds against IPOPT (Debian: coinor-libipopt-dev, liblapack-dev, libblas-dev)."
-        )
+    if solver == "cyipopt":
+        require("cyipopt", "cyipopt", "(it builds against Debian's coinor-libipopt-dev, liblapack-dev and libblas-dev)")
     return list(dict.fromkeys([solver, "ipopt"]))
 
 

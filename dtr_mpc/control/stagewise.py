@@ -6,12 +6,14 @@ problem would take time and memory in proportion to it.
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from dtr_mpc.thermal.symbolic import Array, Expr, evaluate, function, side_by_side
+
+_KEPT_STAGES = 500
 
 
 class Stage:
@@ -43,15 +45,18 @@ class Stage:
         self.constraints = function("constraints", [own, next_state, given], [constraints])
         self.jacobian = function("jacobian", [own, next_state, given], [constraints, jacobian.nz[:]])
         self.hessian = function("hessian", [own, given, weight, multipliers], [slope, hessian.nz[:]])
-        self._kept = lru_cache(maxsize=2)(lambda count: Program(self, count))
+        self._kept: dict[int, Program] = {}
 
     def prepared(self, given: Array, ceilings: Array, scales: Array) -> Array:
         """The parameters of a program. Each argument has one row a stage."""
         return evaluate(side_by_side(self._prepare, len(given)), np.hstack([given, ceilings, scales]))[0]
 
     def program(self, count: int) -> "Program":
-        """The last short programs are kept, with their solvers. A long one would hold hundreds of megabytes."""
-        return self._kept(count) if count <= 1000 else Program(self, count)
+        """The last programs are kept, with their solvers, as far as they take little memory."""
+        self._kept[count] = program = self._kept.pop(count, None) or Program(self, count)
+        while sum(self._kept) > max(_KEPT_STAGES, min(count, 2 * _KEPT_STAGES)):
+            del self._kept[next(iter(self._kept))]
+        return program
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,10 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
-from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.errors import InputError, require, suggest
 
 Source: TypeAlias = str | os.PathLike[str]
 Kind: TypeAlias = Literal["transformer", "series", "study"]
@@ -20,9 +19,17 @@ _BUNDLES: dict[Kind, tuple[str, str]] = {
     "series": ("forecasts", "*.csv"),
     "study": ("studies", "*.toml"),
 }
+MOST_BYTES: dict[Kind, int] = {"transformer": 100_000, "series": 200_000_000}
 _MOST_TEXT_BYTES = 50_000_000
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+class Contents(NamedTuple):
+    """A file that has been read. It can go to a machine that lacks it."""
+
+    name: str
+    data: bytes
 
 
 def bundled(kind: Kind) -> dict[str, Path]:
@@ -49,6 +56,12 @@ def locate(source: Source, kind: Kind) -> Path:
     )
 
 
+def contents(source: Source | Contents, kind: Kind) -> Contents:
+    if isinstance(source, Contents):
+        return source
+    return Contents(str(source), read_bytes(locate(source, kind), MOST_BYTES[kind]))
+
+
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
@@ -67,7 +80,7 @@ def read_text(path: Path, most_bytes: int = _MOST_TEXT_BYTES) -> str:
     return decoded(read_bytes(path, most_bytes), path)
 
 
-def decoded(data: bytes, path: Path) -> str:
+def decoded(data: bytes, path: Source) -> str:
     """The text of a file in UTF-8, UTF-16 or Windows-1252."""
     encodings = [name for mark, name in _MARKS.items() if data.startswith(mark)]
     if not encodings and b"\0" in data[:2]:
@@ -83,21 +96,26 @@ def decoded(data: bytes, path: Path) -> str:
     raise InputError(f"{path}: this is not a text file. Save it as text in UTF-8.")
 
 
-def require_parquet(path: Source) -> None:
-    if find_spec("pyarrow") is None:
-        raise InputError(f'{path}: Parquet needs an extra. Install it with: pip install "dtr-mpc[parquet]"')
-
-
 def check_destination(path: Path, endings: Sequence[str], inputs: Iterable[Source] = ()) -> None:
     """Refuse, before any long work, a place that cannot take the result."""
     if path.suffix.lower() not in endings:
         raise InputError(f"{path}: cannot write this kind of file. End the name in {', '.join(endings)}.")
     if path.suffix.lower() == ".parquet":
-        require_parquet(path)
+        require("pyarrow", "parquet")
     if not path.resolve().parent.is_dir():
         raise InputError(f"{path}: its folder does not exist. Create it first.")
     if any(path.resolve() == Path(source).resolve() for source in inputs):
         raise InputError(f"{path}: writing there would overwrite an input. Choose another name.")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turns the system's refusal into our error."""
+    try:
+        yield
+    except OSError as error:
+        remedy = "Free some space, or choose" if error.errno in _NO_ROOM else "Choose"
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy} another place.") from None
 
 
 @contextmanager
@@ -106,13 +124,11 @@ def whole_or_nothing(path: Path) -> Iterator[Path]:
     path = path.resolve()
     draft = path.with_name(f".{secrets.token_hex(4)}{path.suffix}")
     try:
-        yield draft
-        with suppress(OSError):  # a file that was private stays so
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
-    except OSError as error:
-        remedy = "Free some space, or choose" if error.errno in _NO_ROOM else "Choose"
-        raise InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy} another place.") from None
+        with writing(path):
+            yield draft
+            with suppress(OSError):  # a file that was private stays so
+                draft.chmod(path.stat().st_mode)
+            draft.replace(path)
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -12,20 +12,19 @@ from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.errors import InputError, require, suggest
 from dtr_mpc.io import headings, layout
 from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.files import Source, decoded, locate, read_bytes, require_parquet
+from dtr_mpc.io.files import MOST_BYTES, Contents, Source, contents, decoded
 from dtr_mpc.io.layout import Cells, Rows, Table, check_size
 from dtr_mpc.io.times import FIRST_YEAR, LAST_YEAR
 
-MOST_BYTES = 200_000_000
-_MOST_UNPACKED_BYTES = 2 * MOST_BYTES
+_MOST_UNPACKED_BYTES = 2 * MOST_BYTES["series"]
 _DELIMITERS = ",;\t|"
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected workbook. Save it as .xlsx, with no password",
@@ -33,12 +32,14 @@ _FOREIGN = {
 }
 
 
-def table_from(source: Source | pd.DataFrame, choices: Choices) -> Table:
+Readable: TypeAlias = Source | Contents | pd.DataFrame
+
+
+def table_from(source: Readable, choices: Choices) -> Table:
     """The kind of a file is told by its content, as endings are often wrong."""
     if isinstance(source, pd.DataFrame):
         return _frame(str(source.attrs.get("source", "The series")), source)
-    path, name = locate(source, "series"), str(source)
-    data = read_bytes(path, MOST_BYTES)
+    name, data = contents(source, "series")
     for mark, kind in _FOREIGN.items():
         if data.startswith(mark):
             raise InputError(f"{name}: this is {kind}.")
@@ -46,7 +47,7 @@ def table_from(source: Source | pd.DataFrame, choices: Choices) -> Table:
         return _workbook(name, data, choices)
     if data.startswith(b"PAR1"):
         return _parquet(name, data)
-    text = decoded(data, path)
+    text = decoded(data, name)
     del data
     return _open_meteo(name, text) if re.match(r'\s*(\[\s*)?\{\s*["}]', text) else _csv(name, text, choices)
 
@@ -131,7 +132,7 @@ def _filled_rows(source: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
 
 
 def _parquet(source: str, data: bytes) -> Table:
-    require_parquet(source)
+    require("pyarrow", "parquet")
     import pyarrow.parquet
 
     with _opening(source, "Parquet"):

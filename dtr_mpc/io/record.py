@@ -9,8 +9,7 @@ import pandas as pd
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns, numerals
 from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.files import Source
-from dtr_mpc.io.formats import table_from
+from dtr_mpc.io.formats import Readable, table_from
 from dtr_mpc.io.layout import Table
 from dtr_mpc.io.matching import Match, has_values, matches, missing, plain_name
 from dtr_mpc.io.timeline import time_columns, timeline_of
@@ -43,7 +42,7 @@ class Record:
         return InputError(f"{self.source}, row {self.lines[row]}: {message}")
 
 
-def record_from(source: Source | pd.DataFrame, choices: Choices, only: str | None = None) -> Record:
+def record_from(source: Readable, choices: Choices, only: str | None = None) -> Record:
     """With `only`, all other columns are left unread."""
     table = table_from(source, choices)
     if not len(table.lines):

@@ -17,7 +17,7 @@ from dtr_mpc.io import choices as keywords
 from dtr_mpc.io import columns as known
 from dtr_mpc.io import grid
 from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.files import Source
+from dtr_mpc.io.formats import Readable
 from dtr_mpc.io.layout import MOST_ROWS
 from dtr_mpc.io.matching import missing
 from dtr_mpc.io.pieces import Pieces
@@ -42,9 +42,9 @@ class Checked(NamedTuple):
 
 
 def read_series(
-    source: Source | pd.DataFrame,
+    source: Readable,
     *,
-    ambient: Source | pd.DataFrame | None = None,
+    ambient: Readable | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     units: Mapping[str, str] | None = None,
     power_factor: float | None = None,
@@ -94,9 +94,7 @@ def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
     return pd.Index(names)
 
 
-def checked_series(
-    source: Source | pd.DataFrame, *, keep_gaps: bool = False, warnings: list[str] | None = None
-) -> Checked:
+def checked_series(source: Readable, *, keep_gaps: bool = False, warnings: list[str] | None = None) -> Checked:
     """What was done to the series, now or when it was first read, is added to `warnings`."""
     warnings = [] if warnings is None else warnings
     if isinstance(source, pd.DataFrame) and (clean := _as_it_stands(source)):
@@ -150,9 +148,7 @@ def _step(step_us: int | None) -> pd.Timedelta | None:
     return None if step_us is None else pd.Timedelta(timedelta(microseconds=step_us))
 
 
-def _read(
-    source: Source | pd.DataFrame, ambient: Source | pd.DataFrame | None, choices: Choices, warnings: list[str]
-) -> Checked:
+def _read(source: Readable, ambient: Readable | None, choices: Choices, warnings: list[str]) -> Checked:
     record, own_index = record_from(source, choices), None
     if isinstance(source, pd.DataFrame):
         warnings += source.attrs.get("warnings", ())
@@ -194,7 +190,7 @@ def _on_grid(record: Record, pace: grid.Pace, edges: Times, choices: Choices, *,
     return values
 
 
-def _weather(source: Source | pd.DataFrame, record: Record, choices: Choices) -> Record:
+def _weather(source: Readable, record: Record, choices: Choices) -> Record:
     named = [each for each in choices.named if each[0].quantity in ("time", "date", "ambient")]
     weather = record_from(source, replace(choices, named=named, marks_end=False, keep_gaps=False), only="ambient_c")
     if (weather.zone is None) != (record.zone is None):

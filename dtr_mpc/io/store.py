@@ -116,7 +116,7 @@ class Store:
 
     def keep_settings(self, transformer: Transformer, options: Mapping[str, Any], zone: Zone) -> Settings:
         """The defaults are kept too, as a later version of dtr-mpc might choose others."""
-        kept = {"figures": transformer._given, "assumed": transformer.assumed, "options": options, "zone": zone}
+        kept = {"figures": transformer.figures, "assumed": transformer.assumed, "options": options, "zone": zone}
         text = json.dumps(kept, sort_keys=True, ensure_ascii=False, default=float)
         number = self._value("SELECT id FROM settings WHERE json = ?", text)
         return _settings(number or self._insert("settings", {"json": text}), text)

@@ -11,12 +11,11 @@ import numpy as np
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.assembly import FORMAT, Assembly
 from dtr_mpc.io.derived import overlaid
-from dtr_mpc.io.files import Source, decoded, locate, read_bytes, whole_or_nothing
+from dtr_mpc.io.files import Contents, Source, contents, decoded, whole_or_nothing
 from dtr_mpc.thermal.ageing import Insulation
 from dtr_mpc.thermal.limits import Limits
 from dtr_mpc.thermal.model import ThermalModel
 
-_MOST_BYTES = 100_000
 _LONGEST_MESSAGE = 1000
 
 
@@ -32,11 +31,10 @@ class Transformer:
         self.unit, self._header = self.assembly.unit, self.assembly.header
 
     @classmethod
-    def load(cls, source: Source, changes: Mapping[str, Any] | None = None) -> Self:
+    def load(cls, source: Source | Contents, changes: Mapping[str, Any] | None = None) -> Self:
         """Read a TOML file, or the bundled one of this name. `changes` are as for `replace`."""
-        path = locate(source, "transformer")
-        data = read_bytes(path, _MOST_BYTES)
-        text = decoded(data, path)
+        source, data = contents(source, "transformer")
+        text = decoded(data, source)
         try:
             figures = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
@@ -45,7 +43,7 @@ class Transformer:
                 "`dtr-mpc examples onaf-40mva` writes a file to start from."
             ) from None
         try:
-            transformer = cls(**_changed({"name": path.stem} | figures, changes or {}))
+            transformer = cls(**_changed({"name": Path(source).stem} | figures, changes or {}))
         except InputError as error:
             raise InputError(f"{source}: {shorten(str(error), _LONGEST_MESSAGE)}") from None
         name = transformer.name
@@ -95,17 +93,26 @@ class Transformer:
         """Each key that was left out, with the default that stands in for it."""
         return dict(self.assembly.assumed)
 
+    @property
+    def figures(self) -> dict[str, Any]:
+        """The keys that were given, as `Transformer(**figures)` takes them."""
+        return dict(_plain(self._given))
+
     def __repr__(self) -> str:
         return f"Transformer({', '.join(f'{key}={value!r}' for key, value in self._given.items())})"
 
 
 def _changed(figures: Mapping[str, Any], changes: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The figures with each dotted key set."""
-    result = overlaid(figures, {key: value for key, value in changes.items() if "." not in key})
-    for table in dict.fromkeys(key.partition(".")[0] for key in changes if "." in key):
+    """The figures with each key set. A dotted key, or a dict, changes only those figures of its table."""
+    tables: dict[str, dict[str, Any]] = {}
+    for key, value in changes.items():
+        table, dot, rest = str(key).partition(".")
+        if dot or isinstance(value, Mapping):
+            tables.setdefault(table, {}).update({rest: value} if dot else value)
+    result = overlaid(figures, {key: value for key, value in changes.items() if str(key).split(".")[0] not in tables})
+    for table, inner in tables.items():
         if not isinstance(result.get(table, {}), dict):
             raise InputError(f"{prefix}{table} is not a table, so no key in it can be set. Write as limits.hot_spot_c.")
-        inner = {key.partition(".")[2]: value for key, value in changes.items() if key.startswith(f"{table}.")}
         result[table] = _changed(result.get(table, {}), inner, f"{prefix}{table}.")
     return result
 

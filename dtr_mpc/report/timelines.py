@@ -24,9 +24,10 @@ def charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
         counts = causes.str.replace("_", " ").value_counts()
         yield Chart("What limits the intervals", "hours", [Mark("bars", "limited", counts.index, counts * hours)])
     if is_long:
-        yield _histogram("load", "pu", 0.05, {"load": loads["load_pu"]}, hours)
-        temperatures = {"hot spot": table["hot_spot_max_c"], "top oil": table.get("top_oil_c")}
-        yield _histogram("temperature", "°C", 5, temperatures, hours)
+        yield Chart("Time at each load", "hours", [histogram("load", loads["load_pu"], 0.05, hours)], "pu")
+        names = {"hot_spot_max_c": "hot spot", "top_oil_c": "top oil"}
+        marks = [histogram(label, table[name], 5, hours) for name, label in names.items() if name in table]
+        yield Chart("Time at each temperature", "hours", marks, "°C")
 
 
 def _thinned(table: pd.DataFrame) -> pd.DataFrame:
@@ -73,10 +74,6 @@ def _daily_ageing(summary: Summary) -> Chart:
     return Chart("Insulation life", "hours", [spent, Mark("limit", "budget", dates, days["budget_h"])])
 
 
-def _histogram(what: str, unit: str, width: float, series: "dict[str, pd.Series[float] | None]", hours: float) -> Chart:
-    marks = []
-    for name, values in series.items():
-        if values is not None:
-            counts = (values.dropna() // width).value_counts().sort_index()
-            marks.append(Mark("bars", name, ((counts.index + 0.5) * width).to_numpy(), counts * hours))
-    return Chart(f"Time at each {what}", "hours", marks, unit)
+def histogram(name: str, values: "pd.Series[float]", width: float, weight: float = 1.0) -> Mark:
+    counts = (values.dropna() // width).value_counts().sort_index()
+    return Mark("bars", name, ((counts.index + 0.5) * width).to_numpy(), counts * weight)

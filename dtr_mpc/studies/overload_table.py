@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api.inputs import TransformerLike, as_transformer
+from dtr_mpc.api.progress import progress_bar
 from dtr_mpc.api.results import Result
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import MOST_LOAD_PU, RANGES
@@ -17,7 +18,6 @@ from dtr_mpc.report.overloads import OVERLOADS
 from dtr_mpc.studies import choices
 from dtr_mpc.studies.casebook import limits_with_units, peaks_c, plain_rows
 from dtr_mpc.studies.largest import rounded_down
-from dtr_mpc.studies.progress import progress_bar
 from dtr_mpc.studies.sweep import Rig, Run, Sweep, excess_k, limits_of, named
 from dtr_mpc.thermal.conditions import conditions as conditions_at
 from dtr_mpc.thermal.simulator import simulator_of

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer
 from dtr_mpc.api.options import Options
+from dtr_mpc.api.progress import progress_bar
 from dtr_mpc.api.simulate import believed
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.columns import FORECASTS
@@ -15,7 +16,6 @@ from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.report.sensitivity import AS_GIVEN, SENSITIVITY
 from dtr_mpc.studies import choices, heat_run, record
 from dtr_mpc.studies.casebook import Casebook, Study, peaks_c
-from dtr_mpc.studies.progress import progress_bar
 from dtr_mpc.studies.sweep import Rig, Run, Sweep, limits_of, named
 from dtr_mpc.studies.variants import Variant, variants
 from dtr_mpc.thermal.catalogue import MODELS

@@ -1,0 +1,1 @@
+"""Many units at once, on Dask."""

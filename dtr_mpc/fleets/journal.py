@@ -1,0 +1,75 @@
+"""The output folder, and the journal in it that tells a rerun what is already done.
+
+The journal has a line of JSON for each schedule that was written. It is appended to as results come in, so a run
+that is killed loses only the units that it was working on.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dtr_mpc.errors import InputError
+from dtr_mpc.fleets.work import Outcome
+from dtr_mpc.io.files import whole_or_nothing, writing
+
+FORMAT = 1
+NAME = ".journal.jsonl"
+
+
+def digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()[:32]
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._path = folder, folder / NAME
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            lines = self._path.read_bytes().splitlines() if self._path.exists() else []
+        head, *entries = [_parsed(line) for line in lines] or [{"format": FORMAT}]
+        if head.get("format") != FORMAT:
+            raise InputError(
+                f"{self._path}: its format is {head.get('format')}, and this version reads format {FORMAT}. "
+                "Upgrade dtr-mpc, or choose another folder."
+            )
+        whole = (each for each in entries if isinstance(each.get("file"), str) and isinstance(each.get("row"), dict))
+        self._entries = {entry["file"]: entry for entry in whole}
+        with whole_or_nothing(self._path) as draft:  # without what is outdated, or was cut short
+            draft.write_text(_lines([head, *self._entries.values()]), encoding="ascii")
+
+    def row_of(self, file: str, inputs: str) -> dict[str, Any] | None:
+        """The unit's summary, if its schedule is there, untouched, and came from these inputs."""
+        entry = self._entries.get(file, {})
+        return entry["row"] if entry.get("inputs") == inputs and self._is_ours(file) else None
+
+    def keep(self, file: str, inputs: str, outcome: Outcome) -> None:
+        with whole_or_nothing(self._folder / file) as draft:
+            draft.write_bytes(outcome.schedule)
+        entry = {"file": file, "inputs": inputs, "schedule": digest(outcome.schedule), "row": outcome.row}
+        with writing(self._path), self._path.open("a", encoding="ascii") as journal:
+            journal.write(_lines([entry]))
+
+    def withdraw(self, file: str) -> None:
+        """Remove an earlier run's schedule for a unit that now fails, so that nobody loads it by stale ratings."""
+        if self._is_ours(file):
+            with writing(self._folder / file):
+                (self._folder / file).unlink()
+
+    def _is_ours(self, file: str) -> bool:
+        with suppress(OSError, KeyError):
+            return bool(self._entries[file]["schedule"] == digest((self._folder / file).read_bytes()))
+        return False
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(entry := json.loads(line), dict):
+            return entry
+    return {}
+
+
+def _lines(entries: Iterable[dict[str, Any]]) -> str:
+    return "".join(json.dumps(entry) + "\n" for entry in entries)

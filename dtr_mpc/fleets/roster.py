@@ -1,0 +1,111 @@
+"""The fleet file: which units there are, where their files lie, and what each one's schedule is called."""
+
+import csv
+import io
+import os
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from dtr_mpc.errors import InputError, shortened, suggest
+from dtr_mpc.io.files import read_text
+
+SUMMARY = "summary.csv"
+
+_REQUIRED = ("id", "transformer", "forecast")
+_START = ("initial_load_pu", "initial_top_oil_c", "spent_h")
+_MOST_BYTES = 500_000_000
+_MOST_TITLE_ROWS = 20
+_LONGEST_NAME_BYTES = 200
+# What a file system would read as a path or refuse, and names that mean something else: to Windows, or to us.
+_UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%]|^[.~-]|^(?=(?:summary|con|prn|aux|nul|com\d|lpt\d)(?:\.|$)).', re.I)
+
+
+class Member(NamedTuple):
+    """One row. A fault in it is the unit's alone."""
+
+    id: str
+    file: str
+    """The name of its schedule, which has no folder in it."""
+    transformer: str
+    forecast: str
+    start: dict[str, float]
+    fault: str = ""
+
+
+def read_roster(path: Path) -> tuple[list[Member], list[str]]:
+    """The units, and warnings."""
+    (_, header), *rows = _rows(path)
+    for name in (*_REQUIRED, *_START):
+        if header.count(name) > 1:
+            raise InputError(f"{path}: there are two {name} columns. Keep one.")
+    if not rows:
+        raise InputError(f"{path}: it lists no unit. Add a row for each.")
+    members = [_member(path, line, header, cells) for line, cells in rows]
+    uses = Counter(_folded(member.file) for member in members)
+    repeated = f"{path}: this id is used more than once, perhaps in another letter case. Give each unit its own."
+    members = [
+        member._replace(file="", fault=repeated) if member.file and uses[_folded(member.file)] > 1 else member
+        for member in members
+    ]
+    unused = [name for name in header if name and name not in (*_REQUIRED, *_START)]
+    for name in unused:
+        if name.startswith(("initial", "spent")):  # ignoring a hot start would not be safe
+            raise InputError(f"{path}: there is no column {shortened(name)!r}. {suggest(name, _START)}")
+    return members, [f"The column {shortened(name)!r} is ignored." for name in unused]
+
+
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    """The header and the rows under it, each with its line."""
+    text = read_text(path, _MOST_BYTES)
+    for delimiter in ",;\t":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:
+            for top, _ in zip(reader, range(_MOST_TITLE_ROWS), strict=False):
+                header = [re.sub(r"[ -]+", "_", cell.strip().lower()) for cell in top]
+                if set(_REQUIRED) <= set(header):
+                    break
+            else:
+                continue
+        except csv.Error:
+            continue
+        try:
+            rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+            return [(0, header), *((line, cells) for line, cells in rows if any(cells))]
+        except csv.Error as error:
+            raise InputError(f"{path}, row {reader.line_num}: {error}. Check its quotation marks.") from None
+    raise InputError(f"{path}: it has no header with id, transformer and forecast. Add one, and save it as CSV.")
+
+
+def _member(path: Path, line: int, header: list[str], cells: list[str]) -> Member:
+    row, where = dict(zip(header, cells, strict=False)), f"{path}, row {line}"
+    name = _UNSAFE.sub(lambda found: f"%{ord(found[0]):02X}", row.get("id", ""))
+    member = Member(row.get("id", ""), f"{name}.csv", "", "", {})
+    if not name or len(name.encode(errors="replace")) > _LONGEST_NAME_BYTES:
+        fault = f"{where}: the id is {'too long for a file name' if name else 'empty'}. Give a short one."
+        return member._replace(id=shortened(member.id), file="", fault=fault)
+    member = member._replace(**{key: _beside(path, row.get(key, "")) for key in _REQUIRED[1:]})  # type: ignore[arg-type]
+    if any(cells[len(header) :]):
+        return member._replace(fault=f"{where}: it has more cells than the header. Quote a cell that has a comma.")
+    for key in _REQUIRED[1:]:
+        if not row.get(key):
+            return member._replace(fault=f"{where}: {key} is empty. Give a path or a bundled name.")
+    for key in _START:
+        try:
+            member.start.update({key: float(row[key].replace(",", "."))} if row.get(key) else {})
+        except ValueError:
+            return member._replace(fault=f"{where}: {key} is {shortened(row[key])!r}. Write a number.")
+    return member
+
+
+def _beside(path: Path, source: str) -> str:
+    """The path as seen from the fleet file. A bare name that is not there may be a bundled one."""
+    beside = os.path.join(path.parent, os.path.expanduser(source.replace("\\", "/")))  # noqa: PTH111, PTH118
+    return source if re.fullmatch(r"[\w-]+", source) and not os.path.isfile(beside) else beside  # noqa: PTH113
+
+
+def _folded(name: str) -> str:
+    """Some file systems tell neither letter cases nor the two ways to write an accent apart."""
+    return unicodedata.normalize("NFD", name).casefold()
