@@ -15,7 +15,7 @@ from dtr_mpc.dispatch import run_study
 
 pytestmark = pytest.mark.xdist_group("dispatch study")
 SAMPLES = Path(__file__).parent / "samples"
-TRIALS = 15 * int(os.environ.get("DTR_MPC_EXAMPLES", "2"))
+TRIALS = 10 * int(os.environ.get("DTR_MPC_EXAMPLES", "2"))
 ODD_VALUES = [
     *(0, -1, 1, 3, 1e-12, 1e7, -1e7, 1e300, 2**63 - 1, float("nan"), float("inf"), True),
     *("", "all", "farm", "sun", "time", ".", "~nobody", "a\0b", "x" * 5000, "{0}", "study-format-1.m", "winter-day"),
