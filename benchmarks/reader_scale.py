@@ -12,8 +12,8 @@ import pandas as pd
 from common import verdict
 
 import dtr_mpc as dtr
-from dtr_mpc.io.formats import MOST_BYTES
-from dtr_mpc.io.layout import MOST_ROWS
+from dtr_mpc.io.reader.formats import MOST_BYTES
+from dtr_mpc.io.reader.layout import MOST_ROWS
 from dtr_mpc.io.tables import write_table
 
 ROWS, WORKBOOK_ROWS = 35_040, 3_504  # a year at 15 min, and a tenth of that

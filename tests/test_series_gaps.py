@@ -11,7 +11,7 @@ from cases import series
 import dtr_mpc as dtr
 from dtr_mpc.api.inputs import Inputs, hedged
 from dtr_mpc.api.options import Options
-from dtr_mpc.io import formats, layout
+from dtr_mpc.io.reader import formats, layout
 from dtr_mpc.io.series import checked_series
 
 ONAF = dtr.Transformer.load("onaf-40mva")

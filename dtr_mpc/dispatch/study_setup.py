@@ -17,7 +17,7 @@ from dtr_mpc.dispatch.asset import Asset, Terms
 from dtr_mpc.dispatch.network import Branch, Generator, Network
 from dtr_mpc.dispatch.study_file import MOST, GeneratorKeys, LineKeys, LoadKeys, StudyFile, TransformerKeys
 from dtr_mpc.errors import InputError, suggest
-from dtr_mpc.io.matching import plain_name
+from dtr_mpc.io.reader.matching import plain_name
 from dtr_mpc.io.series import checked_series
 from dtr_mpc.io.times import MINUTE, calendar_of
 from dtr_mpc.io.transformer import Transformer

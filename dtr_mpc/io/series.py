@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.errors import InputError
-from dtr_mpc.io import choices as keywords
 from dtr_mpc.io import columns as known
-from dtr_mpc.io import grid
-from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.formats import Readable
-from dtr_mpc.io.layout import MOST_ROWS
-from dtr_mpc.io.matching import missing
-from dtr_mpc.io.pieces import Pieces
-from dtr_mpc.io.record import Record, record_from
+from dtr_mpc.io.reader import choices as keywords
+from dtr_mpc.io.reader import grid
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.formats import Readable
+from dtr_mpc.io.reader.layout import MOST_ROWS
+from dtr_mpc.io.reader.matching import missing
+from dtr_mpc.io.reader.pieces import Pieces
+from dtr_mpc.io.reader.record import Record, record_from
 from dtr_mpc.io.times import EARLIEST, HOUR_US, LATEST, SECOND_US, Times, index_of, instants_of, shown
 from dtr_mpc.thermal.symbolic import Array
 

@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.errors import InputError, require, suggest
-from dtr_mpc.io import headings, layout
-from dtr_mpc.io.choices import Choices
 from dtr_mpc.io.files import MOST_BYTES, Contents, Source, contents, decoded
-from dtr_mpc.io.layout import Cells, Rows, Table, check_size
+from dtr_mpc.io.reader import headings, layout
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.layout import Cells, Rows, Table, check_size
 from dtr_mpc.io.times import FIRST_YEAR, LAST_YEAR
 
 _MOST_UNPACKED_BYTES = 2 * MOST_BYTES["series"]

@@ -6,10 +6,10 @@ import numpy as np
 
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns
-from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.layout import MOST_ROWS, check_size
-from dtr_mpc.io.pieces import Pieces
-from dtr_mpc.io.record import Record
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.layout import MOST_ROWS, check_size
+from dtr_mpc.io.reader.pieces import Pieces
+from dtr_mpc.io.reader.record import Record
 from dtr_mpc.io.times import HOUR_US, MINUTE_US, SECOND_US, Times, offset_at, shown, skipped_by_some_clock, spoken
 from dtr_mpc.thermal.symbolic import Array
 

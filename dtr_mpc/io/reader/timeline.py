@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dtr_mpc.io import headings, stamps, times
-from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.formats import as_text
-from dtr_mpc.io.layout import Cells, Table
-from dtr_mpc.io.matching import column_named, missing
+from dtr_mpc.io import times
+from dtr_mpc.io.reader import headings, stamps
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.formats import as_text
+from dtr_mpc.io.reader.layout import Cells, Table
+from dtr_mpc.io.reader.matching import column_named, missing
 from dtr_mpc.io.times import DAY_US, HOUR_US, UNKNOWN, RowError, Times
 
 _SPAN = re.compile(r" *[\d:]+-([\d:]+) *")

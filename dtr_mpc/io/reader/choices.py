@@ -9,7 +9,8 @@ from numbers import Real
 from typing import Any
 
 from dtr_mpc.errors import InputError, suggest
-from dtr_mpc.io import columns, headings
+from dtr_mpc.io import columns
+from dtr_mpc.io.reader import headings
 from dtr_mpc.io.times import HOUR_US, MINUTE_US, zone_named
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")

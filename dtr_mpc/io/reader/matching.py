@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dtr_mpc.errors import InputError
-from dtr_mpc.io import columns, headings
-from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.layout import Cells, Table
+from dtr_mpc.io import columns
+from dtr_mpc.io.reader import headings
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.layout import Cells, Table
 
 _NAMED, _OURS, _GUESSED = range(3)
 

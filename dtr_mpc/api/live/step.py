@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api import alarms
-from dtr_mpc.api.booking import Books
 from dtr_mpc.api.emergency import Durations, durations_min
-from dtr_mpc.api.history import excesses_of
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
-from dtr_mpc.api.intake import Intake, intake, read_measurements
+from dtr_mpc.api.live.booking import Books
+from dtr_mpc.api.live.history import excesses_of
+from dtr_mpc.api.live.intake import Intake, intake, read_measurements
 from dtr_mpc.api.options import FORECAST_ERROR, Options
 from dtr_mpc.api.schedule import Schedule, forecast_inputs, schedule_of
 from dtr_mpc.control import solvers

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.errors import InputError
-from dtr_mpc.io import columns, numerals
-from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.formats import Readable, table_from
-from dtr_mpc.io.layout import Table
-from dtr_mpc.io.matching import Match, has_values, matches, missing, plain_name
-from dtr_mpc.io.timeline import time_columns, timeline_of
+from dtr_mpc.io import columns
+from dtr_mpc.io.reader import numerals
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.formats import Readable, table_from
+from dtr_mpc.io.reader.layout import Table
+from dtr_mpc.io.reader.matching import Match, has_values, matches, missing, plain_name
+from dtr_mpc.io.reader.timeline import time_columns, timeline_of
 from dtr_mpc.io.times import UNKNOWN, RowError, Times, index_of, shown
 from dtr_mpc.thermal.symbolic import Array
 

@@ -10,9 +10,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from dtr_mpc.errors import InputError
-from dtr_mpc.io import headings
-from dtr_mpc.io.choices import Choices
-from dtr_mpc.io.stamps import is_stamp
+from dtr_mpc.io.reader import headings
+from dtr_mpc.io.reader.choices import Choices
+from dtr_mpc.io.reader.stamps import is_stamp
 from dtr_mpc.thermal.symbolic import Array
 
 MOST_ROWS, MOST_CELLS = 2_000_000, 20_000_000
