@@ -28,6 +28,17 @@ def test_dnv_gls_two_kelvin_for_a_tenth_of_hot_spot_factor(transformer):
     assert table.ageing_change_percent.tolist() == pytest.approx([0, 100], abs=0.01)  # a doubling every 6 K
 
 
+def test_the_hot_spot_factor_goes_as_low_as_dnv_gls_sweep():
+    study = dtr.sensitivity(ONAF, RATED, vary={"hot_spot_factor": [0.5, 0.9, 2.1]})
+    assert study.table.hot_spot_change_k.tolist() == pytest.approx([0, -16, -8, 16], abs=0.001)
+    assert any("under 1" in text for text in study.summary["warnings"])
+
+
+def test_another_model_takes_over_the_heat_run_and_no_exponent():
+    swift = in_model(ONAF.replace({"thermal.model": "ieee-clause7", "thermal.n": 0.7}), "swift")
+    assert swift.thermal.n == 0.9
+
+
 def test_the_loss_ratio_follows_the_closed_form_and_each_rating_is_tight():
     study = dtr.sensitivity(ONAF, series(load_pu=[1.2] * 3), vary={"thermal.loss_ratio": (4, 8)})
     rises_k = [52 * ((1 + ratio * 1.44) / (1 + ratio)) ** 0.8 for ratio in (6, 4, 8)]

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.studies.variants import with_tables
 from dtr_mpc.thermal.agboza import Agboza
 from dtr_mpc.thermal.annex_g import AnnexG
 from dtr_mpc.thermal.catalogue import MODELS
@@ -40,7 +41,7 @@ def in_model(transformer: Transformer, name: str) -> Transformer:
         rated_mva, cooling = ratings[table]
         run = _heat_run(model, _bottom_share(rated_mva, cooling))
         tables[table] = {"model": name} | _figures(name, run, rated_mva)
-    return transformer.replace({"masses": None, **tables})
+    return with_tables(transformer, tables)
 
 
 def assumptions(own: Transformer, other: Transformer) -> dict[str, Any]:
@@ -100,11 +101,9 @@ def _from_agboza(model: Agboza, bottom_share: float) -> HeatRun:
 
 
 def _from_annex_g(model: AnnexG) -> HeatRun:
-    rated, mean_oil_k = model._rated(), (model.top_oil_rise_k + model.bottom_oil_rise_k) / 2
-    load_kw, gradient_k = (
-        rated.dc_loss + rated.eddy_loss + rated.stray_loss,
-        model.hot_spot_rise_k - model.top_oil_rise_k,
-    )
+    rated, mean_oil_k = model.at_rated_load(), (model.top_oil_rise_k + model.bottom_oil_rise_k) / 2
+    load_kw = rated.dc_loss + rated.eddy_loss + rated.stray_loss
+    gradient_k = model.hot_spot_rise_k - model.top_oil_rise_k
     return HeatRun(
         model.top_oil_rise_k,
         gradient_k,

@@ -118,6 +118,7 @@ class _Cases:
         figures = self._figures(variant.transformer, run, near_pu if near_pu > 0 else None)
         values = {"given": getattr(self.inputs.transformer.thermal, variant.key), "tried": variant.value}
         numbers = {name: np.nan if isinstance(value, str) else float(value) for name, value in values.items()}
+        self.book.warn(*variant.warnings)
         self._enter(variant.name, {"key": variant.key} | numbers, variant.transformer, run, figures)
 
     def _enter(self, name: str, row: dict[str, Any], transformer: Transformer, run: Run, now: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ _FROM_NAMEPLATE = {"rated_mva", "cooling"}
 # These say how other figures are to be read, or only choose their defaults.
 _NOT_PHYSICS = {"loss_base_mva", "loss_temperature_c", "rated_ambient_c", "restricted_flow"}
 _NOT_PHYSICS |= {"unnormalised_time_constants", "guaranteed_winding_rise_k"}
+_LEAST_FACTOR = 0.5
 
 
 class Variant(NamedTuple):
@@ -23,9 +24,24 @@ class Variant(NamedTuple):
     def name(self) -> str:
         return f"{self.key}={self.value:g}" if isinstance(self.value, float) else f"{self.key}={self.value}".lower()
 
+    @property
+    def warnings(self) -> list[str]:
+        if not _is_factor_under_one(self.key, self.value):
+            return []
+        return ["With a hot-spot factor under 1, the average winding is taken to be as hot as the hot spot."]
+
 
 def figures_of(model: ThermalModel) -> dict[str, Any]:
     return model.model_dump(exclude=_FROM_NAMEPLATE, exclude_none=True)
+
+
+def with_tables(transformer: Transformer, tables: Mapping[str, Mapping[str, Any]]) -> Transformer:
+    """The transformer with whole thermal tables in place of its own, named as in `assembly.models`."""
+    figures = transformer.figures
+    figures.update(masses=None, thermal=tables["thermal"])
+    for name, stage in figures.get("stages", {}).items():
+        stage["thermal"] = tables[f"stages.{name}.thermal"]
+    return Transformer(**figures)
 
 
 def variants(
@@ -61,13 +77,18 @@ def _nearby(value: Any, change_percent: float) -> list[Any]:
 def _changed(transformer: Transformer, key: str, value: Any) -> Transformer:
     """Every table is written out in full, so that no default follows the change. Lower stages move in proportion."""
     present, tables = getattr(transformer.thermal, key), {}
-    # The value is judged first, so that an error quotes what the user wrote.
-    transformer.replace({"masses": None, "thermal": figures_of(transformer.thermal) | {key: value}, "stages": None})
+    if not _is_factor_under_one(key, value):  # the value is judged first, so that an error quotes what the user wrote
+        with_tables(transformer.replace({"stages": None}), {"thermal": figures_of(transformer.thermal) | {key: value}})
     for table, model in transformer.assembly.models.items():
         change = {key: value}
         if isinstance(value, float) and present and getattr(model, key) not in (present, None):
             change = {key: getattr(model, key) * value / present}
         if key == "hot_spot_factor":  # the winding's mean gradient is what a heat run measures, so that is held
-            change[model.GRADIENT] = getattr(model, model.GRADIENT) * value / present
+            change = {key: max(change[key], 1), model.GRADIENT: getattr(model, model.GRADIENT) * value / present}
         tables[table] = figures_of(model) | model.carried_along(change)
-    return transformer.replace({"masses": None, **tables})
+    return with_tables(transformer, tables)
+
+
+def _is_factor_under_one(key: str, value: Any) -> bool:
+    """No model has a hot spot that is cooler than its winding, but DNV GL sweep the factor down to 0.5."""
+    return key == "hot_spot_factor" and isinstance(value, float) and _LEAST_FACTOR <= value < 1

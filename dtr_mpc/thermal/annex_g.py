@@ -23,7 +23,7 @@ Loss = Annotated[float, Field(ge=0)]
 _EXPONENTS = {"ONAN": (0.5, 0.8, 0.5), "ONAF": (0.5, 0.9, 0.5), "OFAF": (0.5, 0.9, 1.0), "ODAF": (1.0, 1.0, 1.0)}
 
 
-class _Rated(NamedTuple):
+class Rated(NamedTuple):
     """Temperatures in °C, losses in kW and heat capacities in kW min/K, all at rated load."""
 
     winding: Expr
@@ -108,7 +108,7 @@ class AnnexG(ThermalModel):
                 "bottom_oil_rise_k, top_oil_rise_k and hot_spot_rise_k must rise in that order, with winding_rise_k "
                 "between the mean oil and the hot spot. All are over the ambient."
             )
-        if self._rated().oil_capacity <= 0:
+        if self.at_rated_load().oil_capacity <= 0:
             raise ValueError("core_and_coil_mass_kg is too small for the winding. Masses are in kg, and losses in kW.")
         return self
 
@@ -117,7 +117,7 @@ class AnnexG(ThermalModel):
         return "average_oil_c", "average_winding_c", "hot_spot_c"
 
     def rates(self, state: Sequence[Expr], drive: Drive) -> list[Expr]:
-        rated, oil, (_, winding, own_hot_spot) = self._rated(), self._oil(state, drive), state
+        rated, oil, (_, winding, own_hot_spot) = self.at_rated_load(), self._oil(state, drive), state
         hot_spot = self.temperatures(state, drive)["hot_spot"]
         offset_k, guaranteed_c = (
             CONDUCTORS[self.conductor].offset_k,
@@ -181,7 +181,7 @@ class AnnexG(ThermalModel):
         copy._always_under_top_oil = True
         return copy
 
-    def _rated(self) -> _Rated:
+    def at_rated_load(self) -> Rated:
         conductor, fluid, ambient = CONDUCTORS[self.conductor], FLUIDS[self.fluid], self.rated_ambient_c
         squared = (self.rated_mva / self.loss_base_mva) ** 2
         ohms = resistance(ambient + self.guaranteed_winding_rise_k, self.loss_temperature_c, conductor.offset_k)
@@ -196,10 +196,10 @@ class AnnexG(ThermalModel):
             ambient + rise for rise in (self.winding_rise_k, self.hot_spot_rise_k, self.bottom_oil_rise_k)
         )
         stray_kw = squared * self.stray_loss_kw / ohms
-        return _Rated(winding, hot_spot, bottom, duct_rise, dc_kw, eddy_kw, stray_kw, winding_capacity, oil_capacity)
+        return Rated(winding, hot_spot, bottom, duct_rise, dc_kw, eddy_kw, stray_kw, winding_capacity, oil_capacity)
 
     def _oil(self, state: Sequence[Expr], drive: Drive) -> _Oil:
-        rated, (average, winding, _), blur = self._rated(), state, drive.blur_k
+        rated, (average, winding, _), blur = self.at_rated_load(), state, drive.blur_k
         rated_rise = (self.top_oil_rise_k + self.bottom_oil_rise_k) / 2
         to_air = signed_power((average - drive.ambient_c) / rated_rise, 1 / self.y)
         spread = (self.top_oil_rise_k - self.bottom_oil_rise_k) * (
