@@ -9,8 +9,10 @@ import pytest
 from cases import series
 
 import dtr_mpc as dtr
+from dtr_mpc.api.emergency import durations_min
 from dtr_mpc.api.inputs import Inputs, hedged
 from dtr_mpc.api.options import Options
+from dtr_mpc.api.schedule import horizon_intervals
 from dtr_mpc.io.reader import formats, layout
 from dtr_mpc.io.series import checked_series
 
@@ -31,6 +33,14 @@ def test_a_word_is_a_gap_that_takes_the_hotter_neighbour(tmp_path, word):
     said = " ".join(table.attrs["warnings"])
     assert said.count("from 2026-03-02T01:00 to 2026-03-02T02:00") == 3
     assert ("top_oil_c reading for 2026-03-02T01:00:00 is marked as bad" in said) == bool(word)
+
+
+@pytest.mark.parametrize("duration", ["90min", "90m", "1.5 H", "1h30min", "1 hour 30 minutes", pd.Timedelta("90min")])
+def test_every_option_takes_a_duration_in_the_same_words(duration):
+    holed = series(30, load_pu=[0.5, NAN, NAN, NAN, 0.5])
+    assert len(dtr.read_series(holed, longest_gap=duration)) == 5
+    assert horizon_intervals(duration, pd.Timedelta("30min")) == 3
+    assert durations_min({"a": duration}) == {"a": 90}
 
 
 def test_gaps_at_the_ends_take_their_one_neighbour():

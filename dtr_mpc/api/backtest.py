@@ -12,7 +12,7 @@ from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transform
 from dtr_mpc.api.options import FORECAST_ERROR, Options
 from dtr_mpc.api.progress import progress_bar
 from dtr_mpc.api.results import Result, energy_summary, rating_columns, table_of
-from dtr_mpc.api.schedule import LONGEST_PLAN
+from dtr_mpc.api.schedule import horizon_intervals
 from dtr_mpc.api.simulate import set_aside, what_happened
 from dtr_mpc.control import closed_loop, solvers
 from dtr_mpc.control.case import Case
@@ -65,9 +65,8 @@ def backtest(
     first_pu = settled_load_pu(model, inputs.outlook, options, inputs.notes, within_rating=True)
     believed, _ = start(model, first_pu, inputs.outlook, options, inputs.notes)
     truth = Case(true_unit, *start(true_unit, first_pu, inputs.outlook, options, inputs.notes), inputs.outlook)
-    trial = _Trial(
-        inputs, options, truth, believed, solvers.chain(solver), _intervals(horizon, inputs.step), sensors, progress
-    )
+    intervals = horizon_intervals(horizon, inputs.step)
+    trial = _Trial(inputs, options, truth, believed, solvers.chain(solver), intervals, sensors, progress)
     return _comparison({name: trial.run(name) for name in POLICIES}) if compare else trial.run(policy)
 
 
@@ -181,17 +180,3 @@ def _sensors(model: Unit, plant: Unit, measure: Sequence[str] | None, *, has_pla
         if name not in shared:
             raise InputError(f"{name!r} is not a temperature that can be measured here. {suggest(name, shared)}")
     return list(dict.fromkeys(sensors))
-
-
-def _intervals(horizon: str | timedelta, step: pd.Timedelta) -> int:
-    try:
-        length = pd.Timedelta(
-            horizon.replace("d", "D") if isinstance(horizon, str) and horizon.endswith("d") else horizon
-        )
-    except (ValueError, OverflowError):
-        length = pd.Timedelta(0)
-    if not step <= length <= LONGEST_PLAN:
-        raise InputError(
-            f"The horizon {horizon!r} is not from one step to ten days. Give it with a unit: 90min, 24h, 2d."
-        )
-    return int(length // step)

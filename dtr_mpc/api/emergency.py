@@ -14,6 +14,7 @@ from dtr_mpc.api.results import rating_columns
 from dtr_mpc.control.emergency import Emergencies
 from dtr_mpc.control.planner import Plan
 from dtr_mpc.errors import InputError
+from dtr_mpc.io.durations import duration_s
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.thermal.unit import Unit
 
@@ -21,8 +22,6 @@ Durations: TypeAlias = str | Sequence[str] | Mapping[str, str | timedelta]
 """As `"15min,lte=4h"`, `["15min", "lte=4h"]` or `{"lte": "4h"}`."""
 
 _SHORT_TIME_MIN, _LONGEST_MIN, _MOST_DURATIONS = 30, 1440, 10
-_MINUTES = {"min": 1, "m": 1, "h": 60, "d": 1440}
-_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(min|m|h|d)")
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9.-]{0,19}")
 
 
@@ -84,12 +83,10 @@ def _pairs(emergency: Durations) -> list[tuple[str, object]]:
 
 
 def _minutes(duration: object) -> int:
-    minutes = duration / timedelta(minutes=1) if isinstance(duration, timedelta) else 0.0
-    if isinstance(duration, str) and (match := _DURATION.fullmatch(duration.strip().lower())):
-        minutes = round(float(match[1]) * _MINUTES[match[2]], 6)
-    if minutes % 1 or not 1 <= minutes <= _LONGEST_MIN:
+    minutes, seconds = divmod(duration_s(duration) or 0, 60)
+    if seconds or not 1 <= minutes <= _LONGEST_MIN:
         raise InputError(
             f"The emergency duration {duration!r} is not whole minutes, from 1 min to 24 h. "
             "Give it with a unit, and a name if you like: 15min, lte=4h."
         )
-    return int(minutes)
+    return minutes

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Self
 
@@ -19,6 +20,7 @@ from dtr_mpc.control.planner import Plan
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import trolie
 from dtr_mpc.io.columns import FORECASTS, READINGS
+from dtr_mpc.io.durations import duration_s
 from dtr_mpc.io.files import Source, check_destination, whole_or_nothing
 from dtr_mpc.io.transformer import Transformer
 
@@ -63,6 +65,16 @@ def forecast_inputs(transformer: Transformer, forecast: SeriesLike, usual_step: 
     inputs.ignore(READINGS, "a forecast has no measurements. To start from one, give the initial top oil")
     inputs.ignore(FORECASTS, "a plan takes its forecast from the load and ambient columns")
     return inputs
+
+
+def horizon_intervals(horizon: str | timedelta, step: pd.Timedelta) -> int:
+    """How many whole steps a rolling plan looks ahead."""
+    seconds = duration_s(horizon) or 0
+    if not step.total_seconds() <= seconds <= LONGEST_PLAN.total_seconds():
+        raise InputError(
+            f"The horizon {horizon!r} is not from one step to ten days. Give it with a unit: 90min, 24h, 2d."
+        )
+    return int(seconds // step.total_seconds())
 
 
 def schedule_of(

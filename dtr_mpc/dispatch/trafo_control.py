@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from pandapower.control.basic_controller import Controller as PandapowerController
 
-from dtr_mpc.api.backtest import _intervals
 from dtr_mpc.api.inputs import Inputs, SeriesLike
 from dtr_mpc.api.rate import Controller
 from dtr_mpc.api.results import Result
-from dtr_mpc.api.schedule import Schedule
+from dtr_mpc.api.schedule import Schedule, horizon_intervals
 from dtr_mpc.api.simulate import simulate
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import STATUSES
@@ -37,7 +36,7 @@ class TrafoRating(PandapowerController):  # type: ignore[misc]
         _check_trafo(net, trafo)
         self.trafo, self._transformer, self._options = trafo, transformer, options
         self._forecast = read_series(forecast)
-        self._horizon = _intervals(horizon, Inputs(transformer, self._forecast).step)
+        self._horizon = horizon_intervals(horizon, Inputs(transformer, self._forecast).step)
         self._margin = min(float(net.trafo.df[trafo]), 1.0)
         self._restart(0)
         super().__init__(net, initial_run=False)

@@ -1,6 +1,5 @@
 """What a user can say about a series that the file itself leaves open."""
 
-import re
 import zoneinfo
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,14 +9,12 @@ from typing import Any
 
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io import columns
+from dtr_mpc.io.durations import duration_s
 from dtr_mpc.io.reader import headings
-from dtr_mpc.io.times import HOUR_US, MINUTE_US, zone_named
+from dtr_mpc.io.times import HOUR_US, MINUTE_US, SECOND_US, zone_named
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 LONGEST_GAP_US = 2 * HOUR_US
-
-_DURATION = re.compile(r"(\d{1,9}(?:\.\d+)?) *(s|min|h|d)")
-_MINUTES = {"s": 1 / 60, "min": 1, "h": 60, "d": 1440}
 
 
 @dataclass(frozen=True)
@@ -86,11 +83,9 @@ def zone(name: str | tzinfo | None) -> tzinfo | None:
 
 
 def duration_us(option: str, given: str | timedelta) -> int:
-    if isinstance(given, timedelta) and given >= timedelta():
-        return round(given.total_seconds()) * 1_000_000
-    if not (match := _DURATION.fullmatch(str(given).strip().lower())):
+    if (seconds := duration_s(given)) is None:
         raise InputError(f"{option} cannot be {given!r}. Give a duration with its unit: 15min, 2h, 1d.")
-    return round(min(float(match[1]) * _MINUTES[match[2]], 1e9) * 60) * 1_000_000
+    return seconds * SECOND_US
 
 
 def step_us(given: str | timedelta | None) -> int | None:
