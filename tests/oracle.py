@@ -34,7 +34,7 @@ class Plant:
             return odeint(self.rates, y, instants, (load, ambient, True), rtol=1e-7, atol=1e-7, tfirst=True), True
 
         def switch(_, y, load, ambient, fans):
-            sensor_c = self.evaluate(y[:-1], load, ambient)[1][self.thermostat.sensor]
+            sensor_c = self.by_fans[fans](y[:-1], load, ambient)[1][self.thermostat.sensor]
             return sensor_c - self.thermostat.off_c if fans else self.thermostat.on_c - sensor_c
 
         switch.terminal = True
@@ -52,7 +52,7 @@ class Plant:
         for fans in (False, True) if self.thermostat else (True,):
             arguments = {"args": (load, ambient, fans), "rtol": 1e-9, "atol": 1e-9, "mxstep": 50000, "tfirst": True}
             state = odeint(self.rates, [*self.guess, 0], [0, 30000], **arguments)[-1, :-1]
-            if fans or self.evaluate(state, load, ambient)[1][self.thermostat.sensor] < self.thermostat.on_c:
+            if fans or self.by_fans[fans](state, load, ambient)[1][self.thermostat.sensor] < self.thermostat.on_c:
                 return state, fans
         raise AssertionError
 

@@ -85,3 +85,16 @@ def test_a_unit_that_is_switched_off_has_no_core_loss_and_no_rating():
 def test_a_status_that_the_unit_cannot_have_is_refused(columns, message):
     with pytest.raises(dtr.InputError, match=message):
         dtr.simulate("onaf-40mva", series(load_pu=1, **columns))
+
+
+@pytest.mark.parametrize("changes", [{}, {"limits.ageing_h_per_day": 5000}], ids=["ageing", "hot spot"])
+def test_safe_against_bursts_from_rest_under_an_oil_thermostat(changes):
+    """From cold oil, the winding is at full heat long before the oil starts the fans."""
+    stage = {"rated_mva": 15, "sensor": "top_oil", "on_c": 55, "off_c": 35}
+    transformer = dtr.Transformer(rated_mva=20, cooling="ONAF", stages={"ONAN": stage}).replace(changes)
+    forecast, plant = series(count=12, ambient_c=-30), oracle.Plant(transformer)
+    ratings = np.repeat(dtr.rate(transformer, forecast, initial_load_pu=0).table.rating_pu.to_numpy(), 12)
+    for loaded in (np.arange(144) % 27 < 20, np.arange(144) >= 48):
+        run = plant.run(plant.settle(0, -30), forecast, ratings * loaded)
+        assert run.hot_spot_max_c.max() <= 120.1
+        assert run.ageing_h.sum() <= 1.005 * transformer.limits.ageing_h_per_day / 2

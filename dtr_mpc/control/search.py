@@ -28,7 +28,7 @@ class _Attempt(NamedTuple):
     """Of the coarse grid."""
     rounds: int
     trims: Array
-    """The fractions to try taking off an answer that the replay rejects."""
+    """What to try taking off, in per unit, an answer that the replay rejects."""
 
 
 # A few points an interval nearly always do. A very hot start or a jump in load can need more.
@@ -83,7 +83,7 @@ def _optimise(problem: Problem, solver: str, guess_pu: Array, attempt: _Attempt)
         if attempt is not _ATTEMPTS[-1]:
             return None
 
-    trimmed = (np.maximum(round_down(ratings_pu * (1 - trim)), bounds.floor_pu) for trim in attempt.trims)
+    trimmed = (np.maximum(round_down(ratings_pu - trim), bounds.floor_pu) for trim in attempt.trims)
     for each_pu in chain([trial_pu], trimmed):
         if each_pu is not trial_pu:
             worst = case.worst(each_pu)

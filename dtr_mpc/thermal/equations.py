@@ -66,6 +66,10 @@ class Equations:
             chosen = ca.if_else(record[COOLING_OUT] >= out, choice, chosen)
         return chosen
 
+    def lags(self, record: Expr) -> Expr:
+        """The time constant of each state, in the stage that runs."""
+        return self.of_stage(record, ca.vertsplit(record[-self.size * len(self.shape.stages) :], self.size))
+
     def figure(self, expression: Expr, record: Expr) -> Expr:
         """One of the figures in `shape`, as another record has it."""
         return ca.substitute(ca.SX(expression), self._record, record)
@@ -103,7 +107,7 @@ class Equations:
 
         It integrates each state's own decay exactly, so it is stable at any length and exact for linear lags.
         """
-        lags = self.of_stage(record, ca.vertsplit(record[-self.size * len(self.shape.stages) :], self.size))
+        lags = self.lags(record)
         z = -minutes / lags
         phi1 = ca.expm1(z) / z
         phi2 = (phi1 - 1) / z

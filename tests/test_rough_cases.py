@@ -1,0 +1,13 @@
+"""A few of the campaign's rough cases: the first ones, and one of each kind that has ever failed."""
+
+import pytest
+import rough
+
+ONCE_FAILED = {307: "a rating near zero, which no trim in proportion could lower"}
+
+
+@pytest.mark.parametrize("seed", [*range(6), *ONCE_FAILED])
+def test_a_rough_case_is_safe_and_needs_no_fallback(seed):
+    schedule, faults = rough.judged(rough.rough_case(seed))
+    assert faults == []
+    assert schedule.summary["solver"] != "bisection"
