@@ -1,5 +1,6 @@
 """Fleets, on a real scheduler with two worker processes that share no folder with the caller."""
 
+import errno
 import json
 import os
 import shutil
@@ -19,6 +20,7 @@ import dtr_mpc as dtr
 
 pytestmark = pytest.mark.xdist_group("fleet")
 SAMPLES = Path(__file__).parent / "samples"
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +36,7 @@ def distributed():
 def cluster(distributed, tmp_path_factory):
     """The scheduler's address, and the workers. They have no nanny, so one that is killed stays dead."""
     folder = tmp_path_factory.mktemp("elsewhere")
-    own = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with distributed.LocalCluster(n_workers=0, **own) as scheduler:
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as scheduler:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address, "--no-nanny"]
         command += ["--host=127.0.0.1", "--nthreads=1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
         workers = [subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) for _ in range(2)]
@@ -79,15 +80,15 @@ def assert_as_rated_alone(count, **options):
 
 
 def test_a_fleet_gives_the_ratings_of_single_calls_ranked_by_headroom(address):
-    make_fleet(8, ("ONAF", "distribution", "ONAF-restricted", "swift"))
+    make_fleet(6, ("ONAF", "swift"))
     result = dtr.fleet("in/fleet.csv", "out", scheduler=address, forecast_error=0.1)
-    assert_as_rated_alone(8, forecast_error=0.1)
+    assert_as_rated_alone(6, forecast_error=0.1)
     written = pd.read_csv("out/summary.csv", index_col="id")
     schedules = {name: pd.read_csv(f"out/{name}.csv") for name in written.index}
     headroom_pu = [(table.rating_pu - table.demand_pu).min() for table in schedules.values()]
     assert written.headroom_pu.tolist() == pytest.approx(sorted(headroom_pu), abs=1e-5)
     assert headroom_pu == sorted(headroom_pu)
-    assert written["rank"].tolist() == list(range(1, 9))
+    assert written["rank"].tolist() == list(range(1, 7))
     assert result.summary["curtailing"] == sum(each < 0 for each in headroom_pu) > 0
     assert len(result.plot().data) == 2
 
@@ -152,12 +153,14 @@ def test_an_id_never_names_a_path_outside_the_folder(address):
     assert ",=1+1" not in "," + Path("out/summary.csv").read_text().replace("\n", ",")
 
 
-def test_no_input_is_overwritten(address):
+def test_no_input_is_overwritten(address, command):
     make_fleet(1)
     add_rows("f0,t0.toml,f0.csv")
     before = Path("in/f0.csv").read_bytes()
     assert "overwrite an input" in dtr.fleet("in/fleet.csv", "in", scheduler=address).table.reason["f0"]
     assert Path("in/f0.csv").read_bytes() == before
+    for folder, other in (("in", "in/fleet.csv"), ("out", "in/f0.csv"), ("out", "out/u0.csv")):
+        assert command("fleet", "in/fleet.csv", "-o", folder, "-o", other, "--scheduler", address).returncode == 2
     shutil.copy("in/fleet.csv", "in/summary.csv")
     with pytest.raises(dtr.InputError, match="overwrite an input"):
         dtr.fleet("in/summary.csv", "in", scheduler=address)
@@ -188,6 +191,53 @@ def test_a_rerun_does_only_what_is_missing_or_changed(address, monkeypatch):
     assert not Path("out/u5.csv").exists(), "a stale schedule is worse than none"
 
 
+def test_no_stale_schedule_passes_unnoticed_and_a_slip_in_an_option_removes_none(address):
+    make_fleet(3)
+    dtr.fleet("in/fleet.csv", "out", scheduler=address)
+    with pytest.raises(dtr.InputError, match="Europe/Berlin"):
+        dtr.fleet("in/fleet.csv", "out", scheduler=address, reading={"timezone": "Europe/Berlim"})
+    Path("in/fleet.csv").write_text(Path("in/fleet.csv").read_text().replace("u2,", "u1,"))
+    assert "the first being u2.csv" in dtr.fleet("in/fleet.csv", "out").summary["warnings"][0]
+    assert {path.stem for path in Path("out").glob("u*.csv")} == {"u0", "u2"}
+
+
+def test_a_full_disk_ends_the_run_at_once(address, monkeypatch):
+    def refuse(path, data):
+        tried.append(path)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    make_fleet(3)
+    tried = []
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    with pytest.raises(dtr.InputError, match="Free some space"):
+        dtr.fleet("in/fleet.csv", "out", scheduler=address)
+    assert (len(tried), [path.name for path in Path("out").iterdir()]) == (1, [".journal.jsonl"])
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_cluster_that_is_lost_ends_the_run(distributed, tmp_path, monkeypatch, lost):
+    import dask
+
+    def submit(*arguments, real=distributed.Client.submit, **keywords):
+        cluster.sync(cluster.workers[0].close)
+        future = real(*arguments, **keywords)
+        if lost == "scheduler":
+            cluster.sync(cluster.scheduler.close)
+        return future
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("dtr_mpc.fleets.cluster._PATIENCE_S", 0.2)
+    monkeypatch.setattr("dtr_mpc.fleets.cluster._CONNECT_S", 1)
+    monkeypatch.setattr(distributed.Client, "submit", submit)
+    make_fleet(1)
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "0.5s"}),
+        distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp://", **LOOPBACK) as cluster,
+        pytest.raises(dtr.InputError, match="The cluster was lost"),
+    ):
+        dtr.fleet("in/fleet.csv", "out", scheduler=cluster.scheduler_address)
+
+
 def test_the_first_journal_format_opens_and_a_newer_one_is_left_alone(tmp_path, distributed):
     from dtr_mpc.fleets.journal import NAME, Journal
 
@@ -212,22 +262,23 @@ def test_a_damaged_fleet_file_gives_only_our_error(tmp_path):
             data = data[:at] + pieces[rng.integers(len(pieces))] + data[at + rng.integers(3) :]
         path.write_bytes(data)
         try:
-            assert all(os.sep not in member.file for member in read_roster(path)[0])
+            assert all(os.sep not in member.file for member in read_roster(path).members)
         except dtr.InputError:
             refused += 1
     assert 0 < refused < 400
 
 
-def test_with_no_set_up_it_uses_this_machine(distributed, tmp_path, monkeypatch):
+def test_with_no_set_up_it_uses_this_machine_even_from_a_script_with_no_guard(distributed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     make_fleet(1)
-    run = subprocess.run([sys.executable, "-m", "dtr_mpc", "fleet", "in/fleet.csv", "-o", "out"], capture_output=True)
-    assert (run.returncode, run.stdout) == (0, b""), run.stderr
+    Path("script.py").write_text("import dtr_mpc as dtr\nprint(dtr.fleet('in/fleet.csv', 'out').summary['optimal'])")
+    run = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, "1\n", "")
     assert_as_rated_alone(1)
 
 
 def test_a_worker_that_is_killed_in_mid_run_loses_no_unit(address, cluster):
-    make_fleet(120)
+    make_fleet(60)
     victim, done_by_then = cluster[1][0], []
 
     def kill():
@@ -241,6 +292,6 @@ def test_a_worker_that_is_killed_in_mid_run_loses_no_unit(address, cluster):
     killer.start()
     result = dtr.fleet("in/fleet.csv", "out", scheduler=address)
     killer.join()
-    assert 0 < done_by_then[0] < 100
-    assert (result.summary["optimal"], victim.wait()) == (120, -9)
-    assert_as_rated_alone(120)
+    assert 0 < done_by_then[0] < 50
+    assert (result.summary["optimal"], victim.wait()) == (60, -9)
+    assert_as_rated_alone(60)

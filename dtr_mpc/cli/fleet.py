@@ -33,16 +33,10 @@ def fleet(
     as_json: AsJson = False,
 ) -> None:
     """Rate many units, on this machine's cores or on a Dask cluster. A rerun does only what has changed."""
-    from dtr_mpc.api.results import ENDINGS
-
-    files = [path for path in outputs if path.suffix.lower() in ENDINGS]
-    if len(folders := [path for path in outputs if path not in files]) != 1:
-        raise InputError("A fleet's schedules go into one folder. Name it with -o DIR.")
-    inside = [path for path in files if path.resolve().parent == folders[0].resolve()]  # which may not exist yet
-    Delivery([path for path in files if path not in inside]).check(units, *reading.files)
+    folder, files = _places(outputs, units, reading)
     result = dtr.fleet(
         units,
-        folders[0],
+        folder,
         scheduler=scheduler,
         workers=workers,
         changes=changes(settings),
@@ -54,3 +48,23 @@ def fleet(
     Delivery(files, as_json).send(result, table_is_written=True)
     if result.summary["troubled"]:
         raise Exit(LIMITS_NOT_MET)
+
+
+def _places(outputs: list[Path], units: Path, reading: Reading) -> tuple[Path, list[Path]]:
+    """The folder, and the other files to write. None of those may take the place of an input or a schedule."""
+    from dtr_mpc.api.results import ENDINGS
+    from dtr_mpc.fleets.roster import read_roster
+    from dtr_mpc.io.files import writing
+
+    files = [path for path in outputs if path.suffix.lower() in ENDINGS]
+    if len(folders := [path for path in outputs if path not in files]) != 1:
+        raise InputError("A fleet's schedules go into one folder. Name it with -o DIR.")
+    inputs = read_roster(units).files if files else set()
+    for path in files:
+        if path.resolve().parent == folders[0].resolve():
+            if path.suffix.lower() == ".csv":
+                raise InputError(f"{path}: the CSV files in that folder are the fleet's own. Choose another place.")
+            with writing(folders[0]):
+                folders[0].mkdir(parents=True, exist_ok=True)
+    Delivery(files).check(*inputs, *reading.files)
+    return folders[0], files

@@ -1,50 +1,51 @@
 """Handing jobs to Dask, a batch at a time."""
 
-import logging
-from collections.abc import Iterator
+import time
+from collections.abc import Collection, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 from dtr_mpc.errors import InputError
+from dtr_mpc.fleets.local import local_cluster
 from dtr_mpc.fleets.work import Batch, Job, Orders, Outcome, failed, rate_all
 
 Tag = TypeVar("Tag")
 
 _BATCH = 25  # units: enough to hide what Dask spends on a task
-_QUEUED = 3  # batches a worker. More would only fill the memory.
-_PATIENCE_S = 30
+_QUEUED = 3  # batches a thread. More would only fill the memory.
+_PATIENCE_S = 30  # with a cluster that has no worker
+_CONNECT_S = 10
+_POLL_S = 0.02
 
 
 def outcomes(
     jobs: Iterator[tuple[Tag, Job]], most: int, orders: Orders, scheduler: str | None, workers: int | None
 ) -> Iterator[tuple[Tag, Outcome]]:
-    """Each of at `most` so many jobs' outcome, as it comes in. No cluster starts unless there is a job.
+    """The outcome of each job, of which there are at `most` so many, as it comes in. With none, no cluster starts.
 
     Dask repeats the work of a worker that dies. If a batch keeps killing them, its units are tried one by one.
     """
     if (first := next(jobs, None)) is None:
         return
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
-    jobs = chain([first], jobs)
+    jobs, batches = chain([first], jobs), {}
     with _client(scheduler, workers, most) as client:
-        running, batches = as_completed(loop=client.loop), {}
 
         def submit(batch: list[tuple[Tag, Job]]) -> None:
-            future = client.submit(rate_all, Batch([job for _, job in batch], orders), pure=False)
-            batches[future] = batch
-            running.add(future)
+            batches[client.submit(rate_all, Batch([job for _, job in batch], orders), pure=False)] = batch
 
         while True:
-            threads = max(sum(client.nthreads().values()), 1)
-            size = min(_BATCH, -(-most // (_QUEUED * threads)))
-            while len(batches) < _QUEUED * threads and (batch := list(islice(jobs, size))):
+            room = _QUEUED * max(sum(client.nthreads().values()), 1)
+            size = min(_BATCH, -(-most // room))
+            while len(batches) < room and (batch := list(islice(jobs, size))):
                 submit(batch)
             if not batches:
                 return
-            for future in running.next_batch():
+            for future in _finished(client, batches):
                 batch = batches.pop(future)
                 try:
                     yield from zip((tag for tag, _ in batch), future.result(), strict=True)
@@ -55,40 +56,45 @@ def outcomes(
                         submit([each])
 
 
+def _finished(client: Any, futures: Collection[Any]) -> list[Any]:
+    """Those that finish within a second. Dask itself would wait for ever for the last worker to come back."""
+    deadline = time.monotonic() + 1
+    while time.monotonic() < deadline:
+        if done := [future for future in futures if future.done()]:
+            return done
+        time.sleep(_POLL_S)
+    client.wait_for_workers(1, timeout=_PATIENCE_S)
+    return []
+
+
 @contextmanager
 def _client(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Any]:
-    from concurrent.futures import CancelledError
-
     from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     with ExitStack() as stack:
         try:
-            if scheduler is None:
-                cluster = LocalCluster(
-                    n_workers=min(workers or CPU_COUNT, jobs),
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                    silence_logs=logging.CRITICAL,
-                )
-                stack.enter_context(cluster)
-            client = stack.enter_context(Client(scheduler or cluster, timeout=_PATIENCE_S / 3, set_as_default=False))
+            address = scheduler or stack.enter_context(local_cluster(min(workers or CPU_COUNT, jobs)))
+            client = stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
             client.wait_for_workers(1, timeout=_PATIENCE_S)
         except (OSError, ValueError, RuntimeError) as error:
-            if scheduler is None:
+            if not scheduler:
                 raise InputError(
-                    f'No Dask worker would start ({error}). In a script, call fleet under `if __name__ == "__main__":`.'
+                    f"No Dask worker would start ({error}). To see why, run `dask scheduler` and `dask worker` "
+                    "yourself, and give --scheduler."
                 ) from None
             raise InputError(
                 f"{scheduler}: no Dask scheduler with a worker answers there ({error}). "
                 "Check the address, as tcp://host:8786, and start a worker."
             ) from None
-        _check_versions(client)
         try:
+            if scheduler:
+                _check_versions(client)
             yield client
-        except (CancelledError, ConnectionError) as error:
+        except Exception as error:
+            # Dask tells of a lost scheduler in many ways, a bare Exception among them.
+            if client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
             raise InputError(f"The cluster was lost ({error}). Run again: what is done is kept.") from None
 
 

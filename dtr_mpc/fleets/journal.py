@@ -6,7 +6,7 @@ that is killed loses only the units that it was working on.
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -57,6 +57,10 @@ class Journal:
         if self._is_ours(file):
             with writing(self._folder / file):
                 (self._folder / file).unlink()
+
+    def others(self, files: Container[str]) -> list[str]:
+        """The schedules that earlier runs left in the folder, apart from these."""
+        return [file for file in self._entries if file not in files and self._is_ours(file)]
 
     def _is_ours(self, file: str) -> bool:
         with suppress(OSError, KeyError):

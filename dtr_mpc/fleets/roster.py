@@ -35,8 +35,18 @@ class Member(NamedTuple):
     fault: str = ""
 
 
-def read_roster(path: Path) -> tuple[list[Member], list[str]]:
-    """The units, and warnings."""
+class Roster(NamedTuple):
+    path: Path
+    members: list[Member]
+    warnings: list[str]
+
+    @property
+    def files(self) -> set[str]:
+        """All that a run reads."""
+        return {str(self.path), *(path for member in self.members for path in (member.transformer, member.forecast))}
+
+
+def read_roster(path: Path) -> Roster:
     (_, header), *rows = _rows(path)
     for name in (*_REQUIRED, *_START):
         if header.count(name) > 1:
@@ -47,14 +57,14 @@ def read_roster(path: Path) -> tuple[list[Member], list[str]]:
     uses = Counter(_folded(member.file) for member in members)
     repeated = f"{path}: this id is used more than once, perhaps in another letter case. Give each unit its own."
     members = [
-        member._replace(file="", fault=repeated) if member.file and uses[_folded(member.file)] > 1 else member
+        member._replace(fault=repeated) if member.file and uses[_folded(member.file)] > 1 else member
         for member in members
     ]
     unused = [name for name in header if name and name not in (*_REQUIRED, *_START)]
     for name in unused:
         if name.startswith(("initial", "spent")):  # ignoring a hot start would not be safe
             raise InputError(f"{path}: there is no column {shortened(name)!r}. {suggest(name, _START)}")
-    return members, [f"The column {shortened(name)!r} is ignored." for name in unused]
+    return Roster(path, members, [f"The column {shortened(name)!r} is ignored." for name in unused])
 
 
 def _rows(path: Path) -> list[tuple[int, list[str]]]:

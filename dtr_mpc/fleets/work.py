@@ -4,30 +4,15 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from dtr_mpc.api.rate import rate
-from dtr_mpc.api.schedule import Schedule
 from dtr_mpc.errors import InputError
+from dtr_mpc.fleets.ranking import summary_row
 from dtr_mpc.io.files import Contents
 from dtr_mpc.io.series import read_series
 from dtr_mpc.io.tables import as_csv
 from dtr_mpc.io.transformer import Transformer
 
 _ONE_AT_A_TIME = threading.Lock()  # CasADi cannot build on two threads, and Python would gain nothing from them
-_TOTALS = ("rating_min_pu", "rating_max_pu", "curtailed_pu_h", "hot_spot_max_c", "top_oil_max_c", "ageing_h")
-
-COLUMNS = (
-    "status",
-    "headroom_pu",
-    "tightest_time",
-    "limited_by",
-    *_TOTALS,
-    "rated_mva",
-    "reason",
-    "warnings",
-    "assumed",
-)
 
 
 class Orders(NamedTuple):
@@ -70,26 +55,8 @@ def _rate(job: Job, orders: Orders) -> Outcome:
     try:
         transformer = Transformer.load(job.transformer, orders.changes)
         schedule = rate(transformer, read_series(job.forecast, **orders.reading), **orders.rating, **job.start)
-        return Outcome(_row(schedule), as_csv(schedule.table).encode())
+        return Outcome(summary_row(schedule), as_csv(schedule.table).encode())
     except InputError as error:
         return failed(str(error))
     except Exception as error:  # a fault of ours in one unit must not cost the others their ratings
         return failed(f"An unexpected error: {error!r}. Run `dtr-mpc rate` on this unit to see where.")
-
-
-def _row(schedule: Schedule) -> dict[str, Any]:
-    table, summary = schedule.table, schedule.summary
-    headroom_pu = table["rating_pu"].to_numpy()
-    if has_demand := "demand_pu" in table:
-        headroom_pu = headroom_pu - np.abs(table["demand_pu"].to_numpy())
-    tightest = int(headroom_pu.argmin())
-    not_met = [alarm["message"] for alarm in summary["alarms"] if alarm["kind"] == "limits_not_met"]
-    return {
-        **{key: summary.get(key) for key in ("status", *_TOTALS, "rated_mva")},
-        "headroom_pu": float(headroom_pu[tightest]) if has_demand else None,
-        "tightest_time": table.index[tightest].isoformat(),
-        "limited_by": str(table["limited_by"].iloc[tightest]),
-        "reason": " ".join(not_met),
-        "assumed": " ".join(summary["assumed"]),
-        "warnings": " ".join(summary["warnings"]),
-    }

@@ -1,0 +1,55 @@
+"""The fleet's summary: a row for each unit, the most urgent first."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.schedule import Schedule
+from dtr_mpc.fleets.roster import Member
+
+_TOTALS = ("rating_min_pu", "rating_max_pu", "curtailed_pu_h", "hot_spot_max_c", "top_oil_max_c", "ageing_h")
+_TIGHTEST = ("headroom_pu", "tightest_time", "limited_by")
+_COLUMNS = ("status", *_TIGHTEST, *_TOTALS, "rated_mva", "reason", "warnings", "assumed")
+_URGENCY = {"failed": 0, "limits_exceeded": 1, "fallback": 2, "optimal": 2}
+_NAMED = 10
+
+
+def summary_row(schedule: Schedule) -> dict[str, Any]:
+    table, summary = schedule.table, schedule.summary
+    headroom_pu = table["rating_pu"].to_numpy()
+    if has_demand := "demand_pu" in table:
+        headroom_pu = headroom_pu - np.abs(table["demand_pu"].to_numpy())
+    tightest = int(headroom_pu.argmin())
+    not_met = [alarm["message"] for alarm in summary["alarms"] if alarm["kind"] == "limits_not_met"]
+    return {
+        **{key: summary.get(key) for key in ("status", *_TOTALS, "rated_mva")},
+        "headroom_pu": float(headroom_pu[tightest]) if has_demand else None,
+        "tightest_time": table.index[tightest].isoformat(),
+        "limited_by": str(table["limited_by"].iloc[tightest]),
+        "reason": " ".join(not_met),
+        "assumed": " ".join(summary["assumed"]),
+        "warnings": " ".join(summary["warnings"]),
+    }
+
+
+def ranked(members: list[Member], rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Failures first, then the units that cannot keep their limits, then the rest by their least headroom."""
+    table = pd.DataFrame(rows, index=pd.Index([member.id for member in members], name="id"), columns=list(_COLUMNS))
+    table["file"] = ["" if row["status"] == "failed" else each.file for each, row in zip(members, rows, strict=True)]
+    table = table.assign(urgency=table["status"].map(_URGENCY)).sort_values(["urgency", "headroom_pu", "rating_min_pu"])
+    table.insert(0, "rank", range(1, len(table) + 1))
+    return table.drop(columns="urgency")
+
+
+def counts(table: pd.DataFrame) -> dict[str, Any]:
+    statuses, rated = Counter(table["status"]), table[table["headroom_pu"].notna()]
+    troubled = table[table["status"].isin(["failed", "limits_exceeded"])].reset_index()
+    return {
+        "units": len(table),
+        **{status: statuses[status] for status in _URGENCY},
+        "curtailing": int((rated["headroom_pu"] < 0).sum()),
+        "nearest": rated.reset_index().head(_NAMED)[["id", "headroom_pu", "limited_by"]].to_dict("records"),
+        "troubled": troubled[["id", "status", "reason"]].to_dict("records"),
+    }
