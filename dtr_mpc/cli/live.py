@@ -1,21 +1,17 @@
 """The commands of daily operation."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from dtr_mpc.cli.delivery import Delivery, summary_lines
+from dtr_mpc.cli.delivery import Delivery
 from dtr_mpc.cli.groups import command
 from dtr_mpc.cli.options import Planning, SeriesFile, Start, Unit
-from dtr_mpc.cli.rating import Issuing, is_drawn
+from dtr_mpc.cli.rating import Issuing
 from dtr_mpc.cli.reading import Reading
-from dtr_mpc.cli.terminal import tell
 
 app = Typer()
-
-_DRAWN = ["load_pu", "rating_pu", "limited_by", "plan", "source", "hot_spot_max_c", "ageing_h"]
 
 
 @command(app)
@@ -66,10 +62,4 @@ def history(
     from dtr_mpc.api.live.history import history
 
     delivery.check(store)
-    result = history(store, since=since, until=until, plan=plan)
-    if plan is not None or not is_drawn(delivery):
-        delivery.send(result)
-    elif len(result.table):
-        delivery.send(replace(result, table=result.table[_DRAWN]))
-    else:
-        tell(*summary_lines(result))
+    delivery.send(history(store, since=since, until=until, plan=plan))

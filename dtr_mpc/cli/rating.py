@@ -1,7 +1,6 @@
 """The command that gives a schedule, and the options that go with any schedule."""
 
-import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option, Typer
@@ -20,7 +19,6 @@ app = Typer()
 
 _PANEL = "TROLIE (-o FILE.json)"
 _PROPOSED = ["ste=15min", "lte=4h"]
-_DRAWN = "^(rating_pu|limited_by|demand_pu|emergency_.*_pu|hot_spot_max_c)$"
 
 
 @dataclass(frozen=True)
@@ -46,17 +44,9 @@ class Issuing:
         return self.emergency or _PROPOSED
 
     def send(self, schedule: "dtr.Schedule", delivery: Delivery) -> None:
-        sent = schedule.proposed_by(self.provider, self.resource_id)
-        if self.emergency and is_drawn(delivery):
-            sent = replace(sent, table=sent.table.filter(regex=_DRAWN))
-        delivery.send(sent)
+        delivery.send(schedule.proposed_by(self.provider, self.resource_id))
         if schedule.status == "limits_exceeded":
             raise Exit(LIMITS_NOT_MET)
-
-
-def is_drawn(delivery: Delivery) -> bool:
-    """Whether the table goes to a terminal, which has room for few columns."""
-    return sys.stdout.isatty() and not (delivery.outputs or delivery.as_json)
 
 
 @command(app)

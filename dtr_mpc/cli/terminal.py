@@ -2,6 +2,7 @@
 
 import os
 import sys
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
 from dtr_mpc.errors import InputError
@@ -11,7 +12,11 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 300
 # On a narrow terminal these give way first, in this order.
-_DISPENSABLE = ("ambient_c", "load_pu", "hot_spot_c", "rating_mva")
+_DISPENSABLE = (
+    *("emergency_*_mva", "emergency_*_limited_by", "duration_min", "average_winding_*", "bottom_oil_*"),
+    *("*_forecast_*", "*_measured_c", "budget_left_h", "ambient_c", "load_pu", "hot_spot_c", "rating_mva"),
+    *("top_oil_*", "ageing_h"),
+)
 
 
 def tell(*lines: str) -> None:
@@ -22,10 +27,10 @@ def tell(*lines: str) -> None:
 def show(table: "pd.DataFrame") -> None:
     from dtr_mpc.io.tables import as_csv
 
-    if sys.stdout.isatty():
-        _draw(table)
-    else:
+    if not sys.stdout.isatty():
         emit(as_csv(table))
+    elif len(table):
+        _draw(table)
 
 
 def emit(text: str) -> None:
@@ -48,21 +53,8 @@ def _draw(table: "pd.DataFrame") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from dtr_mpc.report.view import cell
-
-    console = Console()
-    shown = table.head(_MOST_ROWS).reset_index()
-    columns = {name: [cell(name, value) for value in shown[name]] for name in shown.columns}
-    if table.index.name == "policy":  # few rows of many figures read better turned on their side
-        names = list(columns)[1:]
-        columns = {"": names} | {
-            policy: [columns[name][row] for name in names] for row, policy in enumerate(table.index)
-        }
-    for name in _DISPENSABLE:
-        widths = (max(map(len, [*heading.split("_"), *cells])) + 1 for heading, cells in columns.items())
-        if sum(widths) > console.width and (name != "load_pu" or "demand_pu" in columns):
-            columns.pop(name, None)
-
+    console, every = Console(), _cells(table.head(_MOST_ROWS))
+    columns = _fitted(every, console.width)
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
     for heading, cells in columns.items():
         is_number = all(text.lstrip("-").replace(".", "").isdigit() for text in cells if text)
@@ -70,5 +62,29 @@ def _draw(table: "pd.DataFrame") -> None:
     for row in zip(*columns.values(), strict=True):
         drawn.add_row(*map(Text, row))
     console.print(drawn)
-    if len(table) > _MOST_ROWS:
-        console.print(f"... and {len(table) - _MOST_ROWS} more rows. Write them all with -o FILE, or through a pipe.")
+    counts = {"row": max(len(table) - _MOST_ROWS, 0), "column": len(every) - len(columns)}
+    if more := [f"{count} more {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count]:
+        console.print(f"... and {' and '.join(more)}. Get all with -o FILE, or a pipe.")
+
+
+def _cells(table: "pd.DataFrame") -> dict[str, list[str]]:
+    """The text under each heading."""
+    from dtr_mpc.report.view import cell
+
+    columns = {str(name): [cell(str(name), value) for value in values] for name, values in table.reset_index().items()}
+    if table.index.name == "policy":  # few rows of many figures read better turned on their side
+        names = list(columns)[1:]
+        return {"": names} | {policy: [columns[name][row] for name in names] for row, policy in enumerate(table.index)}
+    is_zoned = "time" in columns and getattr(table.index, "tz", None)
+    if is_zoned and len(set(columns["time"])) < table.index.nunique():  # the clocks go back
+        columns["time"] = [f"{text}{time:%z}" for text, time in zip(columns["time"], table.index, strict=True)]
+    return columns
+
+
+def _fitted(columns: dict[str, list[str]], width: int) -> dict[str, list[str]]:
+    """Each word of a heading has a line of its own. The load gives way only to the demand."""
+    for pattern in _DISPENSABLE:
+        widths = (max(map(len, [*heading.split("_"), *cells])) + 1 for heading, cells in columns.items())
+        if sum(widths) > width and (pattern != "load_pu" or "demand_pu" in columns):
+            columns = {name: cells for name, cells in columns.items() if not fnmatchcase(name, pattern)}
+    return columns
