@@ -115,6 +115,11 @@ class Inputs:
         if present := [name for name in names if name in self.columns and name not in expected]:
             self.notes.warnings.append(f"No use is made of {', '.join(present)}: {reason}.")
 
+    def assume_cooling_out(self, stages: float) -> None:
+        """For a series that does not say: this many stages are out throughout."""
+        self.columns["cooling_out"] = np.full(len(self.index), min(stages, len(self.transformer.unit.stages) - 1.0))
+        self.outlook = replace(self.outlook, conditions=self._conditions())
+
     def _conditions(self) -> Conditions:
         statuses = {name: self.column(name, np.nan) for name in columns.STATUSES if name in self.columns}
         records, unit = conditions(self.column("ambient_c", np.nan), **statuses), self.transformer.unit

@@ -165,7 +165,7 @@ def _conditions(piece: _Piece, point: Checkpoint) -> Conditions:
         "ambient_c": ambient_c,
         "energised": planned.get("energised", 1),
         "overexcited": planned.get("overexcited", 0),
-        "cooling_out": max(planned.get("cooling_out", 0), 0 if "load_pu" in measured else seen.cooling_out),
+        "cooling_out": max(planned.get("cooling_out", 0), seen.cooling_out),
     }
     known = {name: measured.get(name, value) for name, value in expected.items()}
     known["cooling_out"] = min(known["cooling_out"], len(point.settings.transformer.unit.stages) - 1)
@@ -196,7 +196,7 @@ def _seen(piece: _Piece, seen: LastSeen) -> LastSeen:
     measured = piece.measured
     if "load_pu" in measured:
         step_s = piece.rows[-1].end_s - piece.rows[-1].start_s
-        seen = seen._replace(load_pu=abs(measured["load_pu"]), until_s=piece.end_s, step_s=step_s, cooling_out=0)
+        seen = seen._replace(load_pu=abs(measured["load_pu"]), until_s=piece.end_s, step_s=step_s)
     if "ambient_c" in measured:
         ambient_c = measured["ambient_c"]
         seen = seen._replace(ambient_c=ambient_c, warmer_k=ambient_c - piece.planned.get("ambient_c", ambient_c))
