@@ -82,7 +82,7 @@ def test_a_fault_is_named_with_its_file_and_row(read, old, new, message):
 @pytest.mark.parametrize(
     ("frame", "options", "message"),
     [
-        (series(load_pu=[np.nan, np.nan]), {}, "load_pu has no value"),
+        (series(load_pu=[-999, -999]), {}, "load_pu has no value"),
         (series(count=3)[[]], {}, "no ambient_c column.*--ambient FILE"),
         (series(120, count=3), {}, "step is 120 min"),
         (series(count=3).reset_index(drop=True), {}, "no time column"),

@@ -13,8 +13,8 @@ from dtr_mpc.api.emergency import durations_min
 from dtr_mpc.api.inputs import Inputs, hedged
 from dtr_mpc.api.options import Options
 from dtr_mpc.api.schedule import horizon_intervals
+from dtr_mpc.io.files import MOST_BYTES
 from dtr_mpc.io.reader import formats, layout
-from dtr_mpc.io.series import checked_series
 
 ONAF = dtr.Transformer.load("onaf-40mva")
 NAN = np.nan
@@ -43,6 +43,30 @@ def test_every_option_takes_a_duration_in_the_same_words(duration):
     assert durations_min({"a": duration}) == {"a": 90}
 
 
+def test_an_empty_load_column_is_one_that_the_file_lacks():
+    empty = series(load_pu=[NAN, NAN])
+    schedule = dtr.rate(ONAF, empty)
+    assert schedule.table.rating_pu.tolist() == dtr.rate(ONAF, series(count=2)).table.rating_pu.tolist()
+    assert "load_pu is empty, and was left out" in " ".join(schedule.summary["warnings"])
+    with pytest.raises(dtr.InputError, match="fill it in if it is empty"):
+        dtr.simulate(ONAF, empty)
+
+
+@pytest.mark.parametrize("as_file", [True, False])
+def test_a_value_that_a_column_of_quality_calls_bad_is_a_gap(tmp_path, as_file):
+    tags = {"load_mva": [30, 0, 20], "P Quality": ["Good", "Bad", "Good"], "ambient_c": [5, 4, 6], "T Quality": "Good"}
+    export = pd.DataFrame(tags, series(count=3).index.rename("time"))
+    export.to_csv(tmp_path / "a.csv")
+    table = dtr.read_series(tmp_path / "a.csv" if as_file else export)
+    assert (table.load_mva.tolist(), table.ambient_c.tolist()) == ([30, 30, 20], [5, 4, 6])
+    assert export.load_mva.tolist() == [30, 0, 20]
+
+
+def test_reactive_power_is_not_dropped_as_if_it_were_harmless():
+    summary = dtr.simulate(ONAF, series(load_mw=[30, 30]).assign(**{"Q (MVAr)": 20})).summary
+    assert "Reactive power heats the unit too" in " ".join(summary["warnings"])
+
+
 def test_gaps_at_the_ends_take_their_one_neighbour():
     assert dtr.read_series(series(load_pu=[NAN, 0.5, 0.7, -999])).load_pu.tolist() == [0.5, 0.5, 0.7, 0.7]
 
@@ -58,8 +82,8 @@ def test_a_long_gap_is_refused_with_its_times_unless_it_is_allowed_or_kept():
 
 
 def test_a_single_measurement_may_be_a_gap():
-    checked = checked_series(series(15, load_pu=[NAN]), keep_gaps=True)
-    assert (np.isnan(checked.columns["load_pu"]).tolist(), checked.step) == ([True], pd.Timedelta("15min"))
+    kept = dtr.read_series(series(15, load_pu=[NAN]), keep_gaps=True)
+    assert (kept.load_pu.isna().tolist(), kept.index.freq) == ([True], pd.Timedelta("15min"))
 
 
 def test_a_hot_start_a_missing_hour_and_the_current_limit_are_three_named_outcomes():
@@ -186,7 +210,7 @@ def test_elias_wind_forecast_reads_with_its_quantiles(real_data):
 
 def test_a_file_past_the_limits_is_refused(tmp_path, monkeypatch):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(formats.MOST_BYTES + 1)
+        file.truncate(MOST_BYTES["series"] + 1)
     (tmp_path / "long.csv").write_text("time,ambient_c\n" + "x\n" * (layout.MOST_ROWS + 200))
     (tmp_path / "wide.csv").write_text("time," + "a," * 20_000 + "b\n" + "2026-03-02,1\n" * 2000)
     (tmp_path / "far.csv").write_text("time,ambient_c\n2026-03-02T00:00,1\n2026-03-02T00:01,1\n2126-03-02T00:00,1\n")

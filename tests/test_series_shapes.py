@@ -403,3 +403,18 @@ def test_a_historians_export_at_uneven_times(read):
     assert_same(
         read(HISTORIAN, resample="15min", keep_gaps=True, **named), clean.assign(load_mw=[rms[0], np.nan, rms[2]])
     )
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "expected"),
+    [
+        ("load_pu", "1.125", 1.125),
+        ("Load (kA)", "1,125", 1125),
+        ("load_mva", "41.125", 41.125),
+        ("energised", "1.000", 1),
+    ],
+)
+def test_a_columns_range_tells_a_decimal_mark_from_one_of_thousands(read, heading, cell, expected):
+    assert read(f"time;{heading}\n2026-03-02T00:00;{cell}\n").iloc[0, 0] == expected
+    with pytest.raises(dtr.InputError, match=r"load_kva is .*--decimal"):
+        read(f"time;load_kva\n2026-03-02T00:00;{cell}\n")

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import partial
 
 import numpy as np
 import oracle
@@ -10,6 +11,7 @@ import pytest
 from cases import UNITS, series
 
 import dtr_mpc as dtr
+from dtr_mpc.api.live.intake import read_measurements
 
 UNIT = dtr.Transformer.load("onaf-40mva")
 HOURS = np.arange(96)
@@ -166,6 +168,33 @@ def test_a_feed_that_has_stopped_still_gets_ratings(step, store, tmp_path, text)
     step(1, DAYS[:1])
     assert "stale_measurements" in kinds(step(2, tmp_path / "measured.csv"))
     assert dtr.history(store).table.source.tolist() == ["measured", "bridged"]
+
+
+def test_an_empty_weather_file_does_not_pass_for_a_stopped_feed(tmp_path):
+    (tmp_path / "weather.csv").write_text("")
+    with pytest.raises(dtr.InputError, match=r"weather\.csv: the file is empty"):
+        read_measurements(DAYS[:2], partial(dtr.read_series, ambient=tmp_path / "weather.csv"))
+
+
+def test_a_single_row_without_its_power_factor_is_bridged(step, store):
+    row = DAYS[1:2].drop(columns="load_pu").assign(load_mw=20.0, power_factor=np.nan)
+    step(1, DAYS[:1])
+    assert warned(step(2, row), "power_factor is empty")
+    assert dtr.history(store).table.source.tolist() == ["measured", "bridged"]
+    step(2, dtr.read_series(row, power_factor=0.8, keep_gaps=True))
+    assert dtr.history(store).table.load_pu.iloc[1] == pytest.approx(20 / 0.8 / 40)
+
+
+def test_cooling_that_was_measured_as_out_stays_out_of_the_plan_until_it_is_back(step, store, tmp_path):
+    unit = UNIT.replace({"stages.ONAN.rated_mva": 28})
+    light = DAYS.assign(load_pu=0.5)
+    measured = light.assign(cooling_out=np.r_[0, 1, np.nan, np.zeros(93)])
+    for now in (2, 3):
+        told = step(now, measured[:now], days=light.assign(cooling_out=1), unit=unit, store=tmp_path / "told.db")
+        untold = step(now, measured[:now], days=light, unit=unit)
+        assert untold.table.rating_pu.tolist() == told.table.rating_pu.tolist()
+        assert warned(untold, "cooling_out was last measured as 1")
+    assert step(4, measured[:4], days=light, unit=unit).table.rating_pu.mean() > 1.1 * untold.table.rating_pu.mean()
 
 
 def test_a_forecasts_quantiles_stay_on_record(step, store):
@@ -387,4 +416,6 @@ def test_a_terminal_gets_tables_that_fit(command, step, store, monkeypatch):
     monkeypatch.setenv("TERM", "dumb")
     for call in (["history", store], ["rate", "onaf-40mva", "forecast.csv", "--emergency", "15min,30min,4h"]):
         assert any(line.startswith("2026-03-02 03:00") for line in command(*call).stdout.splitlines())
+    series(start="2026-10-25", tz="Europe/Berlin", count=6).to_csv("autumn.csv")
+    assert "2026-10-25 02:00+0100" in command("rate", "onaf-40mva", "autumn.csv").stdout
     assert "No interval is on record" in command("history", store, "--since", "2030-01-01").stderr

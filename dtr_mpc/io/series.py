@@ -1,10 +1,6 @@
-"""Reading a series of load and weather.
-
-A file becomes a table of cells (formats), then a record in our columns and units (record), then even intervals (grid).
-"""
+"""Reading a series of load and weather. The work is in `io.reader`; a clean DataFrame goes round it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,23 +8,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns as known
 from dtr_mpc.io.reader import choices as keywords
 from dtr_mpc.io.reader import grid
 from dtr_mpc.io.reader.choices import Choices
 from dtr_mpc.io.reader.formats import Readable
-from dtr_mpc.io.reader.layout import MOST_ROWS
+from dtr_mpc.io.reader.layout import MOST_ROWS, NoRowsError
 from dtr_mpc.io.reader.matching import missing
-from dtr_mpc.io.reader.pieces import Pieces
 from dtr_mpc.io.reader.record import Record, record_from
-from dtr_mpc.io.times import EARLIEST, HOUR_US, LATEST, SECOND_US, Times, index_of, instants_of, shown
+from dtr_mpc.io.reader.weather import ambient_on, weather_for
+from dtr_mpc.io.times import EARLIEST, HOUR_US, LATEST, SECOND_US, Times, index_of, instants_of
 from dtr_mpc.thermal.symbolic import Array
 
-__all__ = ["Checked", "checked_series", "missing", "read_series"]
+__all__ = ["Checked", "NoRowsError", "checked_series", "missing", "read_series"]
 
 _USUAL, _KEEPING_GAPS = Choices(), Choices(keep_gaps=True)
-_NEVER_LEFT_OUT = ("ambient_c", *known.LOADS, *known.READINGS)
+_MAKE_THE_CURRENT = (*known.LOADS, "power_factor", "voltage_pu")
 _PLAUSIBLE_READING_C = (-100.0, 250.0)
 
 
@@ -65,7 +60,7 @@ def read_series(
     all stay NaN. What was done to the series is in `attrs["warnings"]`, and from there reaches every result.
     """
     choices = Choices(
-        keywords.named_columns(columns),
+        tuple(keywords.named_columns(columns)),
         keywords.named_units(units),
         keywords.constants(power_factor=power_factor, voltage_pu=voltage_pu),
         {"point": ".", "comma": ","}.get(keywords.one_of("--decimal", decimal, ("point", "comma")) or ""),
@@ -78,7 +73,7 @@ def read_series(
         keep_gaps,
     )
     warnings: list[str] = []
-    name, times, step, values = _read(source, ambient, choices, warnings)
+    name, times, step, values = _checked(source, ambient, choices, warnings)
     if step:
         times = pd.date_range(times[0], periods=len(times), freq=step, name="time", unit=times.unit)
     if values and all(column.dtype != object for column in values.values()):  # ten times as quick as from a dict
@@ -94,13 +89,17 @@ def _labels(names: tuple[str, ...]) -> "pd.Index[str]":
     return pd.Index(names)
 
 
-def checked_series(source: Readable, *, keep_gaps: bool = False, warnings: list[str] | None = None) -> Checked:
+def checked_series(source: Readable, *, warnings: list[str]) -> Checked:
     """What was done to the series, now or when it was first read, is added to `warnings`."""
-    warnings = [] if warnings is None else warnings
-    if isinstance(source, pd.DataFrame) and (clean := _as_it_stands(source)):
+    return _checked(source, None, _USUAL, warnings)
+
+
+def _checked(source: Readable, ambient: Readable | None, choices: Choices, warnings: list[str]) -> Checked:
+    if isinstance(source, pd.DataFrame):
         warnings += source.attrs.get("warnings", ())
-        return clean
-    return _read(source, None, _KEEPING_GAPS if keep_gaps else _USUAL, warnings)
+        if ambient is None and choices in (_USUAL, _KEEPING_GAPS) and (clean := _as_it_stands(source)):
+            return clean
+    return _read(source, ambient, choices, warnings)
 
 
 def _as_it_stands(frame: pd.DataFrame) -> Checked | None:
@@ -149,17 +148,17 @@ def _step(step_us: int | None) -> pd.Timedelta | None:
 
 
 def _read(source: Readable, ambient: Readable | None, choices: Choices, warnings: list[str]) -> Checked:
-    record, own_index = record_from(source, choices), None
-    if isinstance(source, pd.DataFrame):
-        warnings += source.attrs.get("warnings", ())
-        own_index = source.index if isinstance(source.index, pd.DatetimeIndex) else None
+    record = record_from(source, choices)
+    own_index = (
+        source.index if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex) else None
+    )
     known_pace = grid.pace_of(record, choices.step_us or _stated_step_us(own_index), choices)
     pace = known_pace or grid.Pace(HOUR_US)
     edges = grid.grid_of(record, pace, choices)
     values = _on_grid(record, pace, edges, choices, has_weather=ambient is not None)
     if ambient is not None:
-        weather = _weather(ambient, record, choices)
-        values["ambient_c"] = _ambient_c(weather, record, values.get("ambient_c"), edges, choices)
+        weather = weather_for(ambient, record, choices)
+        values["ambient_c"] = ambient_on(weather, record, values.get("ambient_c"), edges, choices)
         warnings += _warnings(weather)
     warnings += _warnings(record)
     times = index_of(edges[:-1], record.zone)
@@ -174,9 +173,8 @@ def _warnings(record: Record) -> list[str]:
 
 def _on_grid(record: Record, pace: grid.Pace, edges: Times, choices: Choices, *, has_weather: bool) -> dict[str, Array]:
     values = {}
-    for name, written in record.values.items():
-        # An optional column that is empty counts as left out. An empty load or ambient is more likely a fault.
-        if name not in _NEVER_LEFT_OUT and len(record.faults.get(name, [0])) == 0 and np.isnan(written).all():
+    for name in record.values:
+        if _is_left_out(record, name, choices):
             if not known.is_our_output(record.values):
                 record.notes.append(f"{name} is empty, and was left out.")
         elif choices.keep_gaps or (name == "ambient_c" and has_weather):
@@ -184,36 +182,15 @@ def _on_grid(record: Record, pace: grid.Pace, edges: Times, choices: Choices, *,
         else:
             values[name] = grid.on_grid(record, name, pace, edges, choices.longest_gap_us)
     for name, value in choices.constants.items():
-        if name in values:
+        if name in values and not np.isnan(values[name]).all():
             record.notes.append(f"It has its own {name}, so --{name.replace('_', '-')} was not applied to it.")
-        values.setdefault(name, np.full(len(edges) - 1, value))
+        else:
+            values[name] = np.full(len(edges) - 1, value)
     return values
 
 
-def _weather(source: Readable, record: Record, choices: Choices) -> Record:
-    named = [each for each in choices.named if each[0].quantity in ("time", "date", "ambient")]
-    weather = record_from(source, replace(choices, named=named, marks_end=False, keep_gaps=False), only="ambient_c")
-    if (weather.zone is None) != (record.zone is None):
-        with_zone, without = (weather, record) if weather.zone else (record, weather)
-        raise InputError(
-            f"{without.source}: its times have no offset, and those of {with_zone.source} have one, so the two "
-            "cannot be lined up. Give its zone with --timezone."
-        )
-    return weather
-
-
-def _ambient_c(weather: Record, record: Record, own_c: Array | None, edges: Times, choices: Choices) -> Array:
-    """The weather's, or the series' own where the weather has none. For measurements, their own comes first."""
-    ambient_c = grid.weather_on(weather, grid.pace_of(weather, None, _USUAL) or grid.Pace(HOUR_US), edges)
-    if choices.keep_gaps:
-        return ambient_c if own_c is None else np.where(np.isnan(own_c), ambient_c, own_c)
-    if own_c is not None and not np.isnan(own_c).all():
-        if np.isnan(ambient_c).any():
-            lacking = f"{np.isnan(ambient_c).sum()} of {len(own_c)} intervals"
-            record.notes.append(f"Its own ambient_c was used for the {lacking} that {weather.source} lacks.")
-        else:
-            record.notes.append(f"Its own ambient_c was replaced by that of {weather.source}.")
-        ambient_c = np.where(np.isnan(ambient_c), own_c, ambient_c)
-    span = " to ".join(shown(instant, weather.zone) for instant in weather.instants[[0, -1]])
-    remedy = f"Its rows run from {span}. Give weather for all of {record.source}"
-    return grid.filled(weather, "ambient_c", Pieces(edges, ambient_c), choices.longest_gap_us, remedy).values
+def _is_left_out(record: Record, name: str, choices: Choices) -> bool:
+    """An empty column is one that the file lacks, unless it is needed or may have gaps. Words such as Bad are gaps."""
+    if name in ("ambient_c", *known.READINGS) or (choices.keep_gaps and name in _MAKE_THE_CURRENT):
+        return False
+    return name in record.faults and not len(record.faults[name]) and bool(np.isnan(record.values[name]).all())

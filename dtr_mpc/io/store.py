@@ -182,6 +182,7 @@ class Store:
             "SELECT * FROM intervals WHERE start_s > ? AND start_s < ? AND end_s > ? ORDER BY start_s",
             (start_s - LONGEST_ROW_S, end_s, start_s),
         )
+        rows.row_factory = None  # plain tuples are far quicker to turn into columns
         kinds = {row["name"]: row["type"] for row in self._database.execute("PRAGMA table_info(intervals)")}
         parts = [[np.empty(0, object if kind == "TEXT" else float)] for kind in kinds.values()]
         while some := rows.fetchmany(10_000):

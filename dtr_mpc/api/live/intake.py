@@ -11,12 +11,11 @@ from dtr_mpc.api.alarms import clock
 from dtr_mpc.api.inputs import Inputs, Notes
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import LOADS, STATUSES
-from dtr_mpc.io.series import read_series
+from dtr_mpc.io.series import NoRowsError, read_series
 from dtr_mpc.io.store import Measurement, Store, seconds_of, times_of, zone_of
 
 # A gap takes these values while the rest of its row is checked and converted.
 _STAND_INS = dict.fromkeys([*LOADS, *STATUSES, "ambient_c"], 0) | {"energised": 1, "power_factor": 1, "voltage_pu": 1}
-_NO_ROWS = (": there are no rows.", ": the file is empty.")
 _SAME = 1e-5  # as files keep six figures
 
 
@@ -68,10 +67,8 @@ def read_measurements(source: Any, read: Callable[..., pd.DataFrame] = read_seri
         return None
     try:
         return read(source, keep_gaps=True)
-    except InputError as error:
-        if any(cause in str(error) for cause in _NO_ROWS):
-            return None
-        raise
+    except NoRowsError:
+        return None
 
 
 def intake(measurements: pd.DataFrame | None, forecast: Inputs, usual_step_s: int | None) -> Intake:
@@ -89,6 +86,9 @@ def intake(measurements: pd.DataFrame | None, forecast: Inputs, usual_step_s: in
         )
 
     no_load = gaps[gaps.columns.intersection([*LOADS, *_factors(gaps.columns)])].any(axis=1).to_numpy()
+    for factor in _factors(gaps.columns):
+        if factor in gaps and gaps[factor].all():
+            inputs.notes.warnings.append(f"{inputs.source}: {factor} is empty, and without it the load is unknown.")
     columns = {"load_pu": np.where(no_load, np.nan, inputs.carried_load_pu())}
     columns |= {name: measurements[name].to_numpy() for name in ("ambient_c", *STATUSES) if name in measurements}
     columns |= {f"{name}_c": values for name, values in inputs.readings_c().items()}

@@ -14,7 +14,6 @@ from dtr_mpc.io.times import HOUR_US, MINUTE_US, SECOND_US, Times, offset_at, sh
 from dtr_mpc.thermal.symbolic import Array
 
 _JITTER_US = 5 * SECOND_US
-_COARSEST_WEATHER_US = 6 * HOUR_US
 
 
 class Pace(NamedTuple):
@@ -182,17 +181,3 @@ def filled(record: Record, name: str, pieces: Pieces, longest_us: int, remedy: s
     which = "a gap, which was" if len(starts) == 1 else "gaps, which were"
     record.notes.append(f"{name} has {which} filled on the safe side: {', '.join(spans)}{more}.")
     return pieces.filled(name)
-
-
-def weather_on(weather: Record, pace: Pace, grid: Times) -> Array:
-    """Another file's ambient at these intervals, with NaN where it has none."""
-    if pace.step_us > _COARSEST_WEATHER_US:
-        raise InputError(
-            f"{weather.source}: its step is {spoken(pace.step_us)}, which hides the warmest hours. "
-            f"Give weather at steps of {spoken(_COARSEST_WEATHER_US)} or less."
-        )
-    edges, values = pieces_of(weather, "ambient_c", pace)
-    if pace.is_even and pace.step_us > HOUR_US:  # a morning warms too much in that time for one value to hold
-        values = np.where(np.isnan(values), np.nan, np.fmax(values, np.r_[values[1:], np.nan]))
-        weather.notes.append(f"Its step is {spoken(pace.step_us)}, so each stretch takes the warmer of its two ends.")
-    return Pieces(edges, values).on(grid, "ambient_c")

@@ -23,6 +23,10 @@ Cells: TypeAlias = list[str] | Array | pd.DatetimeIndex
 Rows: TypeAlias = list[list[str]]
 
 
+class NoRowsError(InputError):
+    """A file is empty, or has only its header."""
+
+
 @dataclass
 class Table:
     """Headings and cells, not yet understood."""
@@ -75,7 +79,7 @@ def header_of(rows: Rows, choices: Choices) -> tuple[tuple[int, ...], int]:
 def table_in(source: str, rows: Rows, lines: list[int], choices: Choices) -> Table:
     """`rows` are those that are filled."""
     if not rows:
-        raise InputError(f"{source}: the file is empty. It needs a header such as time,load_pu,ambient_c, and rows.")
+        raise NoRowsError(f"{source}: the file is empty. It needs a header such as time,load_pu,ambient_c, and rows.")
     zone = None
     if "utc_offset_seconds" in rows[0] and len(rows) > 2:
         zone = fixed_zone(source, dict(zip(rows[0], rows[1], strict=False)).get("utc_offset_seconds"))

@@ -175,9 +175,10 @@ def missing(source: str, wanted: str, names: list[str], *, second_file: bool = T
     found = ", ".join(repr(name[:60]) for name in names[:12]) + ", ..." * (len(names) > 12) or "none"
     name = next((word for word in wanted.split() if word == "time" or word in columns.KNOWN), "NAME")
     weather = ", or give a file of weather with --ambient FILE" if name == "ambient_c" and second_file else ""
+    filling = ", or fill it in if it is empty" if name in columns.LOADS else ""
     return InputError(
         f"{source}: there is no {wanted} column; the columns are {found}. "
-        f"Name it with --column {name.removesuffix('_pu')}=HEADING{weather}."
+        f"Name it with --column {name.removesuffix('_pu')}=HEADING{weather}{filling}."
     )
 
 
@@ -209,6 +210,8 @@ def unused_columns(names: Iterable[str]) -> list[str]:
 
 
 def _hint(name: str) -> str:
+    if {"mvar", "kvar", "reactive"} & set(headings.words_of(name)):
+        return "Reactive power heats the unit too: give the load in MVA or A, or give its power factor."
     if nearest := get_close_matches(name[: headings.LONGEST], columns.KNOWN, 1, 0.75):
         return f"Did you mean {nearest[0]}?"
     seems_load = name.startswith(("load", "demand", "power", "current")) or headings.hinted_unit(name, "load")

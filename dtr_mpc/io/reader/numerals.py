@@ -19,6 +19,7 @@ _PLAIN = str.maketrans("\t\xa0\u202f\u2009\u2019\u2212\u2013", "    '--")
 # No digit at all, a spreadsheet's error such as #DIV/0!, or a historian's such as [-11059] No Good Data.
 _GAP = re.compile(r"^(?! *[+-]?inf(?:inity)? *$)[^\d\n]*$|^ *(?:#[a-z]|\[-\d+\]).*$", re.MULTILINE)
 _STATES = {"true": "1", "yes": "1", "on": "1", "false": "0", "no": "0", "off": "0"}
+_GROUPED = re.compile(r"(\d{1,3})([.,])(\d{3})")
 _NOT_NUMERIC = re.compile(r"[^\d\n.,' e+-]")
 
 
@@ -49,14 +50,15 @@ def with_states(cells: list[str]) -> list[str]:
     return [_STATES.get(cell.strip().lower(), cell) for cell in cells]
 
 
-def decimal_mark(text: str, *, small: bool = False) -> str | None:
-    """The decimal mark that a column shows itself to have. In a `small` one, no number reaches a thousand."""
+def decimal_mark(text: str, most: float) -> str | None:
+    """The decimal mark that a column shows itself to have, or must have if no number in it can pass `most`."""
     if "." not in text and "," not in text:
         return None
     found = {mark: match.start() for mark in _OTHER if (match := _ONLY_DECIMAL[mark].search(text))}
     if found:
         return min(found, key=found.__getitem__)
-    return ("." if "." in text else ",") if small else None
+    grouped = _GROUPED.finditer(text) if most < np.inf else ()
+    return next((match[2] for match in grouped if int(match[1] + match[3]) > most), None)
 
 
 def shared_mark(marks: Iterable[str | None]) -> str | None:

@@ -1,5 +1,6 @@
 """One file's rows, understood: in our columns and units, in order, and one for each time."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -8,16 +9,18 @@ import pandas as pd
 
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns
-from dtr_mpc.io.reader import numerals
+from dtr_mpc.io.reader import headings, numerals
 from dtr_mpc.io.reader.choices import Choices
 from dtr_mpc.io.reader.formats import Readable, table_from
-from dtr_mpc.io.reader.layout import Table
+from dtr_mpc.io.reader.layout import Cells, NoRowsError, Table
 from dtr_mpc.io.reader.matching import Match, has_values, matches, missing, plain_name
 from dtr_mpc.io.reader.timeline import time_columns, timeline_of
 from dtr_mpc.io.times import UNKNOWN, RowError, Times, index_of, shown
 from dtr_mpc.thermal.symbolic import Array
 
 _LEAST_PERCENT = 2.0
+_MOST_LOAD = {"pu": 999, "%": 999, "kA": 999, "GW": 999, "MVA": 15_000}
+_BAD_QUALITY = re.compile(r"bad|invalid|fail|error|time ?out|no data", re.IGNORECASE)
 
 
 @dataclass
@@ -47,7 +50,7 @@ def record_from(source: Readable, choices: Choices, only: str | None = None) -> 
     """With `only`, all other columns are left unread."""
     table = table_from(source, choices)
     if not len(table.lines):
-        raise InputError(f"{table.source}: there are no rows. Give at least one.")
+        raise NoRowsError(f"{table.source}: there are no rows. Give at least one.")
     try:
         roles = time_columns(table, choices)
         instants, zone, marks_end = timeline_of(table, roles, choices)
@@ -56,6 +59,7 @@ def record_from(source: Readable, choices: Choices, only: str | None = None) -> 
         if only and only not in found:
             raise missing(table.source, only, table.headings, second_file=False)
         found = {only: found[only]} if only else found
+        _heed_quality(table, found)
         values = _values(table, found, {} if only else _others(table, free, found), choices)
     except RowError as error:
         raise InputError(f"{table.source}, row {table.lines[error.position]}: {error}") from None
@@ -68,6 +72,34 @@ def record_from(source: Readable, choices: Choices, only: str | None = None) -> 
     _put_in_order(record)
     _note_bad_readings(record)
     return record
+
+
+def _heed_quality(table: Table, found: dict[str, Match]) -> None:
+    """A historian may write 0, or the last good value, and say in a column of its own that this is bad.
+
+    Such a column judges those on its left, as far as the previous one of its kind.
+    """
+    ours, previous = [match.column for match in found.values()], -1
+    for column, (heading, cells) in enumerate(zip(table.headings, table.columns, strict=True)):
+        if "quality" not in headings.words_of(heading) or not isinstance(cells, list):
+            continue
+        bad = {word for word in set(cells) if _BAD_QUALITY.search(word)}
+        if bad and (judged := [each for each in ours if previous < each < column]):
+            rows = [row for row, cell in enumerate(cells) if cell in bad]
+            for each in judged:
+                _mark_bad(table.columns[each], rows)
+            table.notes.append(
+                f"Values that {heading!r} marks as bad count as gaps, first in row {table.lines[rows[0]]}."
+            )
+        previous = column
+
+
+def _mark_bad(cells: Cells, rows: list[int]) -> None:
+    if isinstance(cells, np.ndarray):
+        cells[rows] = numerals.SENTINELS[0]
+    elif isinstance(cells, list):
+        for row in rows:
+            cells[row] = "Bad"
 
 
 def _note_bad_readings(record: Record) -> None:
@@ -109,7 +141,7 @@ def _values(table: Table, found: dict[str, Match], others: dict[str, int], choic
         if isinstance(cells := table.columns[column], list)
     }
     marks = {
-        name: numerals.decimal_mark(text, small=name in found and name.endswith(("_pu", "_c", "_factor")))
+        name: numerals.decimal_mark(text, _most(found.get(name)))
         for name, text in texts.items()
         if name in found or numerals.is_numeric(text)
     }
@@ -120,7 +152,8 @@ def _values(table: Table, found: dict[str, Match], others: dict[str, int], choic
         try:
             if name in marks:
                 usual = None if "," in texts[name] else table.usual_decimal
-                cells = numerals.numbers(name, texts[name], marks[name] or shared or usual)
+                heading = plain_name(table.headings[column]) or name
+                cells = numerals.numbers(heading, texts[name], marks[name] or shared or usual)
         except RowError:
             if name in found:
                 raise
@@ -132,6 +165,13 @@ def _values(table: Table, found: dict[str, Match], others: dict[str, int], choic
         else:
             values[name] = np.array(cells, dtype=object)
     return values
+
+
+def _most(match: Match | None) -> float:
+    """What the column cannot pass, in the unit that it is written in. A load in MW may be a whole country's."""
+    if match is None or match.quantity == "value":
+        return np.inf
+    return _MOST_LOAD.get(match.unit or "", np.inf) if match.quantity.startswith("load") else 999
 
 
 def _converted(values: Array, match: Match, choices: Choices) -> Array:
