@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import oracle
 import pytest
@@ -127,3 +130,15 @@ def test_a_profile_at_another_step_is_averaged_and_an_idle_one_is_told():
     assert night.table.index.tolist() == ["today"]
     assert any("zero throughout" in text for text in night.summary["warnings"])
     assert night.plot().data
+
+
+def test_a_profile_is_read_with_the_loads_options_whatever_its_one_column_is_called(command):
+    series(load_pu=[0.2] * 3).tz_localize("UTC").to_csv("load.csv")
+    Path("park.csv").write_text("Time;PV park\n02.03.2026 01:00;1.000\n02.03.2026 02:00;\n02.03.2026 03:00;500\n")
+    options = "--timezone Europe/Berlin --date-order day-first --decimal comma --generation --sizes 40 --curtail 0"
+    run = command("study", "hosting", "onaf-40mva", "load.csv", "--add", "park.csv", "--json", *options.split())
+    assert run.returncode == 0, run.stderr
+    summary = json.loads(run.stdout)
+    assert summary["cases"][1]["case"] == "park 40 MVA"
+    assert summary["cases"][1]["added_mvah"] == pytest.approx(40 * (1 + 1 + 0.5))  # the gap takes the greater side
+    assert any(text.startswith("park.csv") for text in summary["warnings"])

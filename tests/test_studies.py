@@ -151,18 +151,35 @@ def test_ambient_from_daily_extremes_and_the_weighted_one(tmp_path):
     assert weighted.case("today")[1].ambient_c.tolist() == pytest.approx([10 + 10**-0.15] * 72)
 
 
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Station 12\nDate;Tmin;Tmax\n01.01.2026;-5,0;10,0\n01.02.2026;0;1", "--date-order day-first"),
+        ("time,temperature_2m_max (°F),temperature_2m_min (°F),wind_speed_10m_max\n2026-01-01,50,23,3", ""),
+        ("Day,Low,High\n2026-01-01,23,50", "--unit ambient=F"),
+    ],
+)
+def test_extremes_are_read_as_weather_services_write_them(command, text, options):
+    WEEK[["load_pu"]].iloc[:24].to_csv("load.csv")
+    Path("clean.csv").write_text(HEAD + "2026-01-01,-5,10")
+    Path("theirs.csv").write_text(text, "utf-8")
+    study = f"study sensitivity onaf-40mva load.csv --models iec {options} --daily-extremes".split()
+    clean, theirs = (command(*study, name) for name in ("clean.csv", "theirs.csv"))
+    assert (theirs.returncode, theirs.stdout) == (0, clean.stdout), theirs.stderr
+
+
 HEAD = "date,ambient_min_c,ambient_max_c\n"
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "Save it as CSV"),
-        (HEAD, "a row a day"),
-        ("date,low,high\n2026-01-01,1,2", "needs the columns"),
-        (HEAD + "2026-01-01,1,2\n\n01/02/2026,1,2", "row 4: the date cannot"),
-        (HEAD + "2026-01-01,1,2\n2026-01-01,1,3", "row 3: the date comes twice"),
-        (HEAD + "2026-01-01,,2", "missing"),
+        ("", "is empty"),
+        (HEAD, "no rows"),
+        ("date,wind_min,wind_max\n2026-01-01,1,2", "needs the columns"),
+        (HEAD + "2026-01-01,1,2\n\nsoon,1,2\n2026-01-03,1,2", "row 4"),
+        (HEAD + "2026-01-01,1,2\n2026-01-01,1,3", "row 3: .* two values"),
+        (HEAD + "2026-01-01,?,2\n2026-01-02,1,2", "row 2: a temperature is missing"),
         (HEAD + "2026-01-01,3,2", "Swap"),
         (HEAD + "2026-01-01,275,280", "°C"),
         (HEAD + "2026-01-02,1,2", "no row for 2026-01-01"),
@@ -192,7 +209,7 @@ def test_bad_extremes_are_refused(text, message, tmp_path):
         ("hosting onaf-40mva winter-day --add summer-day", "Move its dates"),
         ("hosting onaf-40mva winter-day --add idle.csv", "zero throughout"),
         ("hosting onaf-40mva winter-day --curtail 90", "percent"),
-        ("table onaf-40mva --durations 30", "30min"),
+        ("table onaf-40mva --durations 30", "with its unit"),
         ("table onaf-40mva --loads 150", "per unit"),
         ("sensitivity onaf-40mva --vary los_ratio", "Did you mean loss_ratio"),
         ("sensitivity onaf-40mva --vary loss_ratio=-1", "above 0"),

@@ -38,7 +38,7 @@ _CONDITION = "The paper: own, dry, moist, wet or aerated."
 class Weather:
     daily_extremes: Annotated[
         Path | None,
-        Option(metavar="FILE", help="A CSV of date, ambient_min_c, ambient_max_c.", rich_help_panel=_WEATHER),
+        Option(metavar="FILE", help="Each date's least and greatest temperature.", rich_help_panel=_WEATHER),
     ] = None
     hottest_hour: Annotated[
         float | None, Option(metavar="HOUR", help="When the day peaks. By default 15.", rich_help_panel=_WEATHER)
@@ -52,10 +52,14 @@ class Weather:
     def files(self) -> list[Path]:
         return [self.daily_extremes] if self.daily_extremes else []
 
-    @property
-    def keywords(self) -> dict[str, Any]:
-        weighted = _numbers([self.weighted_ambient]) if self.weighted_ambient else None
-        return _given(daily_extremes=self.daily_extremes, hottest_hour=self.hottest_hour, weighted_ambient_c=weighted)
+    def keywords(self, reading: Reading) -> dict[str, Any]:
+        from dtr_mpc.studies.extremes import read_extremes
+
+        return {
+            "daily_extremes": read_extremes(self.daily_extremes, **reading.keywords()) if self.daily_extremes else None,
+            "hottest_hour": self.hottest_hour,
+            "weighted_ambient_c": _numbers([self.weighted_ambient]) if self.weighted_ambient else None,
+        }
 
 
 @command(app, "uplift")
@@ -82,8 +86,8 @@ def _uplift(
         steps_percent=_numbers(steps),
         replace_days=_words(replace_days),
     )
-    outage = _given(outage_factor=outage_factor, outage_days=outage_days)
-    study = uplift(unit.load(), reading.read(series), **lists, **outage, **weather.keywords, progress=True)
+    outage: dict[str, Any] = {"outage_factor": outage_factor, "outage_days": outage_days}
+    study = uplift(unit.load(), reading.read(series), **lists, **outage, **weather.keywords(reading), progress=True)
     _send(delivery, study, "scale", "limited_by", "load_max_pu", "hot_spot_max_c", "top_oil_max_c", "ageing_days_.*")
 
 
@@ -110,10 +114,12 @@ def _hosting(
 ) -> None:
     """How much new load or generation fits on top of today's, without curtailment and with it."""
     from dtr_mpc.studies.hosting import hosting
+    from dtr_mpc.studies.profiles import SYNTHETIC, read_profile
 
     delivery.check(unit.transformer, series, *(add or []), *reading.files, *weather.files)
-    lists = _given(add=add, sizes_mva=_numbers(sizes), replace_days=_words(replace_days))
-    others = {"generation": generation, "curtail_percent": curtail, **weather.keywords}
+    profiles = [name if name in SYNTHETIC else read_profile(name, **reading.keywords()) for name in add or []]
+    lists = _given(add=profiles, sizes_mva=_numbers(sizes), replace_days=_words(replace_days))
+    others = {"generation": generation, "curtail_percent": curtail, **weather.keywords(reading)}
     study = hosting(unit.load(), reading.read(series), **lists, **others, progress=True)
     _send(
         delivery, study, "added_mva", "limited_by", "curtailed_percent", "load_max_pu", "hot_spot_max_c", ".*_days_.*"
@@ -173,7 +179,7 @@ def _sensitivity(
         initial_top_oil_c=initial_top_oil_c,
     )
     load = reading.read(series) if series else None
-    study = sensitivity(unit.load(), load, change_percent=change, **others, **weather.keywords, progress=True)
+    study = sensitivity(unit.load(), load, change_percent=change, **others, **weather.keywords(reading), progress=True)
     _send(delivery, study, "(hot_spot|ageing|rating)_change_.*", "rating_pu", ".*_rms_k")
 
 

@@ -1,5 +1,6 @@
 """Handing jobs to Dask, a batch at a time."""
 
+import logging
 import time
 from collections.abc import Collection, Iterator
 from concurrent.futures import CancelledError
@@ -73,6 +74,9 @@ def _client(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[A
     from distributed import Client
 
     with ExitStack() as stack:
+        log = logging.getLogger("distributed.client")  # it would tell of a lost scheduler with a traceback
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         try:
             address = scheduler or stack.enter_context(local_cluster(min(workers or CPU_COUNT, jobs)))
             client = stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
@@ -95,7 +99,9 @@ def _client(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[A
             # Dask tells of a lost scheduler in many ways, a bare Exception among them.
             if client.status == "running" and not isinstance(error, OSError | CancelledError):
                 raise
-            raise InputError(f"The cluster was lost ({error}). Run again: what is done is kept.") from None
+            raise InputError(
+                "The cluster was lost: its scheduler or its last worker has gone. Run again: what is done is kept."
+            ) from None
 
 
 def _check_versions(client: Any) -> None:

@@ -12,7 +12,7 @@ def _facts(summary: Summary) -> Iterator[Fact]:
     yield from today_facts(summary)
     for case in summary["cases"]:
         if case["limited_by"] and case["scale"] is not None:
-            growth = f"{100 * (case['scale'] - 1):+.1f} % to a peak of {case['load_max_pu']:.3f} pu"
+            growth = f"{100 * (case['scale'] - 1):+g} % to a peak of {case['load_max_pu']:.3f} pu"
             yield "Uplift", f"{case['case']}: {growth}, limited by {words(case['limited_by'])}"
     if outage := summary["outage"]:
         limits = next(case["limits"] for case in summary["cases"] if case["case"] == "outage today")

@@ -13,7 +13,7 @@ from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.columns import STATUSES
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.report.view import View
-from dtr_mpc.studies.sweep import Levels, Run, excess_k, named
+from dtr_mpc.studies.sweep import Levels, Run, exceeded
 from dtr_mpc.thermal.symbolic import Array
 
 _MOST_POINTS = 400
@@ -86,9 +86,8 @@ def peaks_c(levels: Levels) -> dict[str, float]:
 def yearly_figures(inputs: Inputs, transformer: Transformer, run: Run, limits: Levels) -> dict[str, Any]:
     """What a planner asks of a year: the peaks, the life spent, and how long each limit is exceeded."""
     levels, insulation = run.levels, transformer.insulation
-    broken = [name for name, over in excess_k(levels, limits).items() if over > 0]
     figures = {
-        "exceeded": " ".join(named(transformer.unit, name) for name in broken) or None,
+        "exceeded": exceeded(transformer.unit, levels, limits),
         "load_max_pu": levels["current"],
         **peaks_c(levels),
         "ageing_days_per_year": levels["ageing"] * 365 / 24,

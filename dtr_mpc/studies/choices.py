@@ -5,9 +5,9 @@ from datetime import timedelta
 from numbers import Real
 from typing import Any
 
-import pandas as pd
-
 from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.reader.choices import duration_us
+from dtr_mpc.io.times import MINUTE_US
 from dtr_mpc.io.transformer import Transformer
 
 OWN = "own"
@@ -28,13 +28,10 @@ def within(name: str, values: Any, low: float, high: float, remedy: str) -> list
 
 
 def minutes(duration: str | timedelta) -> int:
-    try:
-        length = pd.Timedelta(duration.replace("d", "D") if isinstance(duration, str) else duration)
-    except (ValueError, OverflowError):
-        length = pd.Timedelta(0)
-    if not 1 <= (count := length / pd.Timedelta(minutes=1)) <= _LONGEST_MIN or count % 1:
+    count, rest = divmod(duration_us("A duration", duration), MINUTE_US)
+    if rest or not 1 <= count <= _LONGEST_MIN:
         raise InputError(f"The duration {duration!r} is not whole minutes up to ten days. Give it as 30min, 4h or 2d.")
-    return int(count)
+    return count
 
 
 def papers(transformer: Transformer, conditions: Sequence[str]) -> dict[str, Transformer]:

@@ -10,6 +10,7 @@ from dtr_mpc.api.inputs import SeriesLike, TransformerLike, as_transformer
 from dtr_mpc.api.progress import Bar, progress_bar
 from dtr_mpc.errors import InputError
 from dtr_mpc.report.hosting import HOSTING
+from dtr_mpc.report.studies import words
 from dtr_mpc.studies import choices, profiles, record
 from dtr_mpc.studies.casebook import Casebook, Study, yearly_figures
 from dtr_mpc.studies.curtailment import curtailed, least_pu
@@ -152,7 +153,9 @@ class _Site:
         limited_by = named(self.rig.unit, answer.limited_by)
         if answer.size is None:
             self.book.rows[name] = {"added_mva": 0.0, "limited_by": limited_by}
-            self.book.warn(f"There is no room for {self.name}: today's load already breaks the {limited_by} limit.")
+            self.book.warn(
+                f"There is no room for {self.name}: today's load already breaks the {words(limited_by)} limit."
+            )
         else:
             self.enter(name, sweep, answer.size, limited_by)
 

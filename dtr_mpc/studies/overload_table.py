@@ -18,7 +18,7 @@ from dtr_mpc.report.overloads import OVERLOADS
 from dtr_mpc.studies import choices
 from dtr_mpc.studies.casebook import limits_with_units, peaks_c, plain_rows
 from dtr_mpc.studies.largest import rounded_down
-from dtr_mpc.studies.sweep import Rig, Run, Sweep, excess_k, limits_of, named
+from dtr_mpc.studies.sweep import Rig, Run, Sweep, exceeded, limits_of, named
 from dtr_mpc.thermal.conditions import conditions as conditions_at
 from dtr_mpc.thermal.simulator import simulator_of
 from dtr_mpc.thermal.symbolic import Array
@@ -102,8 +102,8 @@ class _Step:
 
     def outcome(self, load_pu: float, minutes: int) -> dict[str, Any]:
         run = self._run(load_pu, minutes)
-        broken = [named(self.unit, name) for name, over in excess_k(run.levels, self.limits).items() if over > 0]
-        return {"load_pu": load_pu, "duration_min": minutes, "exceeded": " ".join(broken) or None} | self._figures(run)
+        broken = exceeded(self.unit, run.levels, self.limits)
+        return {"load_pu": load_pu, "duration_min": minutes, "exceeded": broken} | self._figures(run)
 
     def permissible_load(self, minutes: int) -> dict[str, Any]:
         sweep, top = Sweep(lambda load_pu: self._run(load_pu, minutes)), self.limits["current"]

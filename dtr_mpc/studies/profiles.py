@@ -1,24 +1,27 @@
 """What may be added to a load: synthetic profiles, or the user's own. All are per unit of their size."""
 
 from collections.abc import Callable
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike
 from dtr_mpc.errors import InputError, suggest
-from dtr_mpc.io.columns import LOADS
+from dtr_mpc.io.columns import KNOWN, LOADS
 from dtr_mpc.io.series import missing, read_series
 from dtr_mpc.thermal.symbolic import Array
 
 _LATITUDE = np.radians(50)
 _HOUR = pd.Timedelta(hours=1)
+_UNNAMED = "The added profile"
+_FOR_THE_LOAD = ("ambient", "resample", "power_factor", "voltage_pu")
 
 
-class _Site:
+class _Climate:
     """The clock and the weather at the middle of each interval."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -40,39 +43,40 @@ class _Site:
         """Standard normal, and drawn hourly, so that the series' step does not change it."""
         draws, keep = np.random.default_rng(seed).normal(size=int(self.elapsed_h[-1]) + 2), np.exp(-1 / memory_h)
         draws[1:] *= np.sqrt(1 - keep**2)
-        return np.asarray(np.interp(self.elapsed_h, np.arange(len(draws)), lfilter([1], [1, -keep], draws)))
+        hourly = list(accumulate(draws, lambda last, draw: keep * last + draw))
+        return np.asarray(np.interp(self.elapsed_h, np.arange(len(hourly)), hourly))
 
 
-def _electric_vehicles(site: _Site) -> Array:
+def _electric_vehicles(climate: _Climate) -> Array:
     """Unmanaged charging at home: an evening peak, flatter at weekends, and a fifth higher in frost."""
-    weekday = 0.06 + 0.12 * site.bump(10, 3) + 0.9 * site.bump(19.5, 2.4)
-    weekend = 0.08 + 0.3 * site.bump(13, 3) + 0.55 * site.bump(19, 2.8)
-    cold = np.interp(site.daily_c, [0, 18], [1, 0.8])
-    return np.clip(np.where(site.weekend, weekend, weekday) * cold * (1 + 0.06 * site.noise(1, 4)), 0, 1)
+    weekday = 0.06 + 0.12 * climate.bump(10, 3) + 0.9 * climate.bump(19.5, 2.4)
+    weekend = 0.08 + 0.3 * climate.bump(13, 3) + 0.55 * climate.bump(19, 2.8)
+    cold = np.interp(climate.daily_c, [0, 18], [1, 0.8])
+    return np.clip(np.where(climate.weekend, weekend, weekday) * cold * (1 + 0.06 * climate.noise(1, 4)), 0, 1)
 
 
-def _heat_pumps(site: _Site) -> Array:
+def _heat_pumps(climate: _Climate) -> Array:
     """Hot water all year, and heating from a daily mean of 15.5 °C down to full power at -5 °C."""
-    heating = np.interp(site.daily_c, [-5, 15.5], [1, 0.08])
-    shape = 0.58 + 0.42 * site.bump(7, 1.8) + 0.38 * site.bump(18, 2.6)
-    return np.clip(heating * shape * (1 + 0.04 * site.noise(2, 6)), 0, 1)
+    heating = np.interp(climate.daily_c, [-5, 15.5], [1, 0.08])
+    shape = 0.58 + 0.42 * climate.bump(7, 1.8) + 0.38 * climate.bump(18, 2.6)
+    return np.clip(heating * shape * (1 + 0.04 * climate.noise(2, 6)), 0, 1)
 
 
-def _solar(site: _Site) -> Array:
+def _solar(climate: _Climate) -> Array:
     """The sun's height at 50° of latitude, behind drifting cloud."""
-    declination, angle = np.radians(23.44) * site.summer, 2 * np.pi * (site.hour - 12.5) / 24
+    declination, angle = np.radians(23.44) * climate.summer, 2 * np.pi * (climate.hour - 12.5) / 24
     height = np.sin(_LATITUDE) * np.sin(declination) + np.cos(_LATITUDE) * np.cos(declination) * np.cos(angle)
-    clear = 0.15 + 0.85 * ndtr(1.3 * site.noise(3, 14) + 0.4 * site.summer)
+    clear = 0.15 + 0.85 * ndtr(1.3 * climate.noise(3, 14) + 0.4 * climate.summer)
     return np.asarray(-np.clip(height, 0, 1) * clear)
 
 
-def _wind(site: _Site) -> Array:
+def _wind(climate: _Climate) -> Array:
     """Rayleigh speeds of 7.5 m/s on average, higher in winter, on a turbine that is at full power from 12 m/s."""
-    speed = 8.5 * (1 - 0.15 * site.summer) * np.sqrt(-np.log(ndtr(site.noise(4, 20))))
+    speed = 8.5 * (1 - 0.15 * climate.summer) * np.sqrt(-np.log(ndtr(climate.noise(4, 20))))
     return np.asarray(-np.clip((speed**3 - 3**3) / (12**3 - 3**3), 0, 1) * (speed < 25))
 
 
-SYNTHETIC: dict[str, Callable[[_Site], Array]] = {
+SYNTHETIC: dict[str, Callable[[_Climate], Array]] = {
     "electric-vehicles": _electric_vehicles,
     "heat-pumps": _heat_pumps,
     "solar": _solar,
@@ -84,30 +88,48 @@ def profile(source: SeriesLike, inputs: Inputs, *, generation: bool) -> tuple[st
     """Its name, and its value in each interval. Generation is negative."""
     if isinstance(source, str) and source in SYNTHETIC:
         inputs.notes.warnings.append("The built-in profiles are synthetic. For a decision, give measured ones.")
-        return source, SYNTHETIC[source](_Site(inputs))
+        return source, SYNTHETIC[source](_Climate(inputs))
+    series = read_profile(source)
+    label = series.attrs["source"]
+    inputs.notes.warnings += series.attrs.get("warnings", ())
+    values = _aligned(series["load_pu"], inputs, label) * (-1 if generation else 1)
+    name = "added" if label == _UNNAMED else Path(label).stem
+    inputs.notes.assumed[f"{name}.direction"] = "generation" if values.sum() < 0 else "load"
+    return name, values
+
+
+def read_profile(source: SeriesLike, **reading: Any) -> pd.DataFrame:
+    """The user's profile as `load_pu` of its own peak. So its unit does not matter, nor the name of its only column.
+
+    The keywords are those of `read_series`. Those that are about the load alone are passed over.
+    """
+    if isinstance(source, pd.DataFrame):
+        source = source.copy(deep=False)
+        source.attrs.setdefault("source", _UNNAMED)
     try:
-        series = read_series(source)
+        series = read_series(source, **{key: value for key, value in reading.items() if key not in _FOR_THE_LOAD})
     except InputError as error:
         if isinstance(source, str) and "no such file" in str(error):
             raise InputError(f"{source}: there is no such file or profile. {suggest(source, SYNTHETIC)}") from None
         raise
-    inputs.notes.warnings += series.attrs.get("warnings", ())
-    label = "The added profile" if isinstance(source, pd.DataFrame) else str(source)
-    if not (loads := [name for name in LOADS if name in series]):
+    label, numeric = series.attrs["source"], series.select_dtypes("number").columns
+    loads = [name for name in LOADS if name in series] or [
+        name for name in numeric if name == "value" or name not in KNOWN
+    ]
+    if len(loads) != 1:
         raise missing(label, " or ".join(LOADS), list(series.columns))
-    if not (peak := series[loads[0]].abs().max()):
+    if not (peak := series[loads[0]].abs().max()) > 0:
         raise InputError(f"{label}: it is zero throughout. Give a profile with some power in it.")
-    values = _aligned(series[loads[0]] / peak, inputs, label) * (-1 if generation else 1)
-    name = "added" if isinstance(source, pd.DataFrame) else Path(source).stem
-    inputs.notes.assumed[f"{name}.direction"] = "generation" if values.sum() < 0 else "load"
-    return name, values
+    shape = (series[loads[0]] / peak).to_frame("load_pu")
+    shape.attrs = series.attrs
+    return read_series(shape, longest_gap=reading.get("longest_gap", "2h"))  # which fills the gaps of a load alone
 
 
 def _aligned(values: "pd.Series[float]", inputs: Inputs, label: str) -> Array:
     """The mean over each interval of the load, whatever the profile's own step."""
     times, index = pd.DatetimeIndex(values.index), inputs.index
     if (times.tz is None) != (index.tz is None):
-        raise InputError(f"{label}: its times and the load's must both have an offset, or neither. Add or remove one.")
+        raise InputError(f"{label}: its times and the load's must both have an offset, or neither. Give --timezone.")
     step = times[1] - times[0] if len(times) > 1 else inputs.step
     if times[0] > index[0] or times[-1] + step < index[-1] + inputs.step:
         raise InputError(

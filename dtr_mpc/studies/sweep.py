@@ -41,6 +41,11 @@ def excess_k(levels: Levels, limits: Levels) -> Levels:
     return over
 
 
+def exceeded(unit: Unit, levels: Levels, limits: Levels) -> str | None:
+    """The limits that are broken, as a table's cell."""
+    return " ".join(named(unit, name) for name, over in excess_k(levels, limits).items() if over > 0) or None
+
+
 class Rig(NamedTuple):
     """A unit in its weather, on which any load runs just as `simulate` would run it."""
 

@@ -1,6 +1,5 @@
 """An ambient for the planner who has no weather series, by the two rules of IEC 60076-7."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +8,11 @@ import pandas as pd
 from dtr_mpc.api.inputs import Notes, SeriesLike
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import RANGES
-from dtr_mpc.io.files import locate, read_text
+from dtr_mpc.studies.extremes import read_extremes
 from dtr_mpc.thermal.symbolic import Array
 
 HOTTEST_HOUR = 15.0
 
-_COLUMNS = ("date", "ambient_min_c", "ambient_max_c")
 _LONGEST_HOLD = pd.Timedelta(days=30)  # so that a row a month will do
 _COLDEST_C, _HOTTEST_C = RANGES["ambient_c"]
 
@@ -42,8 +40,9 @@ def from_extremes_c(source: SeriesLike, times: pd.DatetimeIndex, hottest_hour: f
         hottest_hour = notes.assumed["hottest_hour"] = HOTTEST_HOUR
     if not 0 <= hottest_hour <= 24:
         raise InputError(f"hottest_hour is {hottest_hour}, but must be from 0 to 24. It is a time of day: 14.5.")
-    name = "The daily extremes" if isinstance(source, pd.DataFrame) else str(source)
-    clock, extremes = times.tz_localize(None), _extremes(source, name)
+    clock, extremes = times.tz_localize(None), read_extremes(source)
+    name = extremes.attrs["source"]
+    notes.warnings += extremes.attrs["warnings"]
     days = clock.normalize()
     dates = pd.DatetimeIndex(extremes.index)
     rows = np.asarray(dates.searchsorted(days, side="right")) - 1
@@ -55,41 +54,3 @@ def from_extremes_c(source: SeriesLike, times: pd.DatetimeIndex, hottest_hour: f
     least_c, most_c = extremes.to_numpy()[rows].T
     hours = ((clock - days) / pd.Timedelta(hours=1)).to_numpy()
     return np.asarray((most_c + least_c) / 2 + (most_c - least_c) / 2 * np.cos(2 * np.pi * (hours - hottest_hour) / 24))
-
-
-def _extremes(source: SeriesLike, name: str) -> pd.DataFrame:
-    """The least and the greatest temperature, by date."""
-    cells = _cells(source)
-    cells.columns = pd.Index([str(heading).strip().lower() for heading in cells.columns])
-    if any(list(cells.columns).count(heading) != 1 for heading in _COLUMNS) or cells.empty:
-        raise InputError(f"{name}: it needs the columns {', '.join(_COLUMNS)}, once each, and a row a day.")
-    text = cells[list(_COLUMNS)].astype(str).apply(lambda column: column.str.strip())
-    dates = pd.DatetimeIndex(pd.to_datetime(text["date"].str[:10], format="%Y-%m-%d", errors="coerce"))
-    least_c, most_c = (
-        pd.to_numeric(text[heading].str.replace(",", "."), errors="coerce").to_numpy(float) for heading in _COLUMNS[1:]
-    )
-    faults = {
-        "the date cannot be read. Write it as 2026-01-15.": dates.isna(),
-        "the date comes twice. Keep one.": dates.duplicated(),
-        "a temperature is missing or not a number. Fill it in, or remove the row.": np.isnan(least_c + most_c),
-        "the least temperature is above the greatest. Swap them.": least_c > most_c,
-        f"a temperature is beyond ±{_HOTTEST_C:g}. Give it in °C.": (least_c < _COLDEST_C) | (most_c > _HOTTEST_C),
-    }
-    for fault, rows in faults.items():
-        for position in np.flatnonzero(rows)[:1]:
-            raise InputError(f"{name}, row {cells.index[position] + 1}: {fault}")
-    return pd.DataFrame({"least_c": least_c, "most_c": most_c}, dates).sort_index()
-
-
-def _cells(source: SeriesLike) -> pd.DataFrame:
-    """Indexed so that one more than a label is the row that the user sees."""
-    if isinstance(source, pd.DataFrame):
-        dated = isinstance(source.index, pd.DatetimeIndex) and "date" not in source
-        return source.rename_axis("date").reset_index(drop=not dated)
-    text = "\n".join(line.strip(" ") for line in read_text(locate(source, "series")).splitlines())
-    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    try:
-        cells = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=str, skip_blank_lines=False)
-    except ValueError as error:
-        raise InputError(f"{source}: {str(error).strip()}. Save it as CSV that starts {','.join(_COLUMNS)}.") from None
-    return cells.set_axis(list(cells.iloc[0]), axis=1).iloc[1:].dropna(how="all")

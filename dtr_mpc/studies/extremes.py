@@ -1,0 +1,74 @@
+"""A file of each day's least and greatest temperature."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtr_mpc.api.inputs import SeriesLike
+from dtr_mpc.errors import InputError
+from dtr_mpc.io.columns import RANGES
+from dtr_mpc.io.reader import choices, headings
+from dtr_mpc.io.reader.record import Record, record_from
+from dtr_mpc.io.times import index_of
+from dtr_mpc.thermal.symbolic import Array
+
+_AIR = "(?:ambient|air)?(?:temp|t)?(?:2m)?"
+_HEADINGS = {  # as `headings.key_of` spells them, and perhaps with a unit
+    name: re.compile(rf"(?:daily)?(?:{_AIR}(?:{extreme}){_AIR}|{code})(?P<unit>.*)")
+    for name, extreme, code in (("ambient_min_c", "minimum|min|low", "tn"), ("ambient_max_c", "maximum|max|high", "tx"))
+}
+_CONVERSIONS = headings.units_of("ambient")
+
+
+def read_extremes(source: SeriesLike, **reading: Any) -> pd.DataFrame:
+    """`ambient_min_c` and `ambient_max_c` by date. Of the keywords of `read_series`, it heeds those that can apply."""
+    if isinstance(source, pd.DataFrame):
+        source = source.copy(deep=False)
+        source.attrs.setdefault("source", "The daily extremes")
+    record = record_from(
+        source,
+        choices.Choices(
+            decimal={"point": ".", "comma": ","}.get(reading.get("decimal", "")),
+            date_order=choices.one_of("--date-order", reading.get("date_order"), choices.DATE_ORDERS),
+            sheet=reading.get("sheet"),
+        ),
+    )
+    unit = choices.named_units(reading.get("units")).get("ambient", "°C")
+    least_c, most_c = (_column_c(record, name, unit) for name in _HEADINGS)
+    dates = index_of(record.instants, record.zone).tz_localize(None).normalize()
+    low_c, high_c = RANGES["ambient_c"]
+    faults = {
+        "the date comes twice. Keep one.": dates.duplicated(),
+        "a temperature is missing or not a number. Fill it in, or remove the row.": np.isnan(least_c + most_c),
+        "the least temperature is above the greatest. Swap them.": least_c > most_c,
+        f"a temperature is not from {low_c:g} to {high_c:g} °C. Put its unit in the heading.": (least_c < low_c)
+        | (most_c > high_c),
+    }
+    for fault, rows in faults.items():
+        for row in np.flatnonzero(rows)[:1]:
+            raise record.error(int(row), fault)
+    extremes = pd.DataFrame({"ambient_min_c": least_c, "ambient_max_c": most_c}, dates)
+    earlier = source.attrs.get("warnings", ()) if isinstance(source, pd.DataFrame) else ()
+    extremes.attrs = {
+        "source": record.source,
+        "warnings": (*earlier, *(f"{record.source}: {note}" for note in record.notes)),
+    }
+    return extremes
+
+
+def _column_c(record: Record, name: str, usual_unit: str) -> Array:
+    units = {
+        heading: headings.unit_named(match["unit"]) if match["unit"] else usual_unit
+        for heading in record.values
+        if (match := _HEADINGS[name].fullmatch(headings.key_of(heading)))
+    }
+    found = [(heading, _CONVERSIONS[unit]) for heading, unit in units.items() if unit and unit in _CONVERSIONS]
+    if len(found) != 1:
+        raise InputError(f"{record.source}: it needs the columns date, {', '.join(_HEADINGS)}, once each. Rename them.")
+    ((heading, (_, per_c, zero)),) = found
+    values = record.values[heading]
+    if values.dtype == object:  # the reader keeps a column as text if it cannot take every cell for a number
+        values = np.asarray(pd.to_numeric([str(cell).replace(",", ".") for cell in values], errors="coerce"), float)
+    return (values - zero) / per_c
