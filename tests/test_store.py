@@ -140,10 +140,17 @@ SPOILT = {
 }
 
 
-@pytest.mark.parametrize("case", SPOILT)
-def test_a_newer_foreign_or_damaged_file_is_refused_untouched(tmp_path, case):
-    store, (spoil, cause) = tmp_path / "unit.db", SPOILT[case]
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    store = tmp_path_factory.mktemp("sound") / "unit.db"
     step(store, 2)
+    return store
+
+
+@pytest.mark.parametrize("case", SPOILT)
+def test_a_newer_foreign_or_damaged_file_is_refused_untouched(tmp_path, sound, case):
+    store, (spoil, cause) = tmp_path / "unit.db", SPOILT[case]
+    shutil.copy(sound, store)
     spoil(store)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     for call in (lambda: step(store, 3), lambda: dtr.history(store)):

@@ -99,9 +99,9 @@ def test_a_stores_history_reads_back_with_no_warning(command):
 
 
 def test_parquet_without_its_extra_says_how_to_install_it(command, monkeypatch):
-    monkeypatch.setattr(files, "find_spec", lambda name: None)
+    monkeypatch.setattr("dtr_mpc.errors.find_spec", lambda name: None)
     run = command("rate", "onaf-40mva", "winter-day", "-o", "out.parquet")
-    assert (run.returncode, 'pip install "dtr-mpc[parquet]"' in run.stderr) == (2, True)
+    assert (run.returncode, "pip install '.[parquet]'" in run.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(

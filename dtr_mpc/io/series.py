@@ -149,9 +149,8 @@ def _step(step_us: int | None) -> pd.Timedelta | None:
 
 def _read(source: Readable, ambient: Readable | None, choices: Choices, warnings: list[str]) -> Checked:
     record = record_from(source, choices)
-    own_index = (
-        source.index if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex) else None
-    )
+    index = getattr(source, "index", None)
+    own_index = index if isinstance(index, pd.DatetimeIndex) else None
     known_pace = grid.pace_of(record, choices.step_us or _stated_step_us(own_index), choices)
     pace = known_pace or grid.Pace(HOUR_US)
     edges = grid.grid_of(record, pace, choices)

@@ -210,6 +210,8 @@ def unused_columns(names: Iterable[str]) -> list[str]:
 
 
 def _hint(name: str) -> str:
+    if "quality" in headings.words_of(name):
+        return "Only a word such as Bad in it marks a gap; a numeric code does not."
     if {"mvar", "kvar", "reactive"} & set(headings.words_of(name)):
         return "Reactive power heats the unit too: give the load in MVA or A, or give its power factor."
     if nearest := get_close_matches(name[: headings.LONGEST], columns.KNOWN, 1, 0.75):
