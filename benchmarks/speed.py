@@ -1,0 +1,126 @@
+"""Every speed target, each against its peer in the same run. The two take turns, so a busy machine slows both."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import peer_thermal_model
+from common import verdict
+from peer_do_mpc import Peer
+
+import dtr_mpc as dtr
+
+HORIZON, STEPS, START_PU = 96, 288, 0.6
+UNIT = dtr.Transformer.load("onaf-40mva")
+YEAR = dtr.read_series("synthetic-year")[["load_pu", "ambient_c"]].resample("15min").interpolate()
+WEEK = dtr.read_series("autumn-week")[["load_pu", "ambient_c"]].resample("15min").interpolate()
+FORTNIGHT = pd.concat([WEEK[:576], WEEK[:576].shift(6, freq="D")])
+
+Lines = Iterator[tuple[str, bool]]
+
+
+def in_turn(rounds: int, *works: Callable[[int], object]) -> np.ndarray:
+    """The seconds that each work took in each round, but for a first one in which things are built."""
+    seconds = np.empty((len(works), rounds + 1))
+    for number in range(rounds + 1):
+        for side, work in enumerate(works):
+            started = time.perf_counter()
+            work(number)
+            seconds[side, number] = time.perf_counter() - started
+    return seconds[:, 1:]
+
+
+class Loop:
+    """The closed loop through the public `Controller`, from DataFrames to checked and explained tables."""
+
+    def __init__(self, series: pd.DataFrame, horizon: int, steps: int) -> None:
+        self.controller, self.ratings_pu = dtr.Controller(UNIT, initial_load_pu=START_PU), []
+        self.forecasts = [series[now : now + horizon] for now in range(steps + 1)]
+        self.rows = series.to_numpy()
+
+    def step(self, now: int) -> None:
+        forecast, (demand_pu, ambient_c) = self.forecasts[now], self.rows[now]
+        self.ratings_pu.append(self.controller.plan(forecast).table.iat[0, 0])
+        measured = np.array([[min(self.ratings_pu[-1], demand_pu), ambient_c]])
+        self.controller.observe(pd.DataFrame(measured, forecast.index[:1], forecast.columns))
+
+
+def closed_loop_step() -> Lines:
+    loop, theirs_pu = Loop(WEEK, HORIZON, STEPS), []
+    peer = Peer(WEEK.load_pu.to_numpy(), WEEK.ambient_c.to_numpy(), HORIZON, 15, START_PU)
+    seconds = in_turn(STEPS, loop.step, lambda _: theirs_pu.append(peer.step()))
+    ours, theirs = np.median(seconds, axis=1)
+    served = np.minimum([loop.ratings_pu, theirs_pu], loop.rows[: STEPS + 1, 0]).sum(axis=1)
+    energy, apart_pu = served[0] / served[1] - 1, np.median(np.abs(np.subtract(loop.ratings_pu, theirs_pu)))
+    yield f"step: as do-mpc to {energy:+.3%} of energy and {apart_pu:.4f} pu", abs(energy) < 1e-3 and apart_pu < 0.002
+    yield (
+        f"step: {ours * 1e3:.1f} ms, do-mpc {theirs * 1e3:.0f}: {theirs / ours:.1f} times, least 10",
+        theirs >= 10 * ours,
+    )
+    tail = np.percentile(seconds[0], 99) / ours
+    yield f"step: the 99th percentile is {tail:.1f} times the median, most 5", tail <= 5
+
+
+def year_of_simulation() -> Lines:
+    seconds = in_turn(7, lambda _: dtr.simulate(UNIT, YEAR), lambda _: peer_thermal_model.simulate(YEAR))
+    ours, theirs = np.median(seconds, axis=1)
+    apart_k = np.abs(dtr.simulate(UNIT, YEAR).table.hot_spot_c.to_numpy() - peer_thermal_model.simulate(YEAR))[
+        192:
+    ].max()
+    yield f"year: the same hot spots as transformer-thermal-model to {apart_k:.3f} K", apart_k < 0.1
+    yield (
+        f"year: {ours * 1e3:.0f} ms, theirs {theirs * 1e3:.0f}: {theirs / ours:.1f} times, least 20",
+        theirs >= 20 * ours,
+    )
+
+
+def whole_process() -> Lines:
+    def running(*arguments: str | Path) -> Callable[[int], object]:
+        return lambda _: subprocess.run(arguments, check=True, capture_output=True)
+
+    command = Path(sys.executable).with_name("dtr-mpc")
+    rate, bare = (
+        running(command, "rate", "onaf-40mva", "winter-day"),
+        running(sys.executable, "-c", "import casadi, pandas"),
+    )
+    ours, theirs = np.median(in_turn(15, rate, bare), axis=1)
+    yield f"process: {ours:.2f} s, the imports {theirs:.2f}: {ours / theirs:.2f} times, most 2", ours <= 2 * theirs
+    trace = running(sys.executable, "-X", "importtime", command, "--help")(0).stderr.decode()
+    heavy = {"casadi", "pandas"} & {line.split("|")[-1].strip() for line in trace.splitlines()}
+    yield f"process: --help imports {' and '.join(heavy) or 'neither'}", not heavy
+
+
+def ten_times_the_horizon() -> Lines:
+    short, long = Loop(FORTNIGHT, HORIZON, 24), Loop(FORTNIGHT, 10 * HORIZON, 24)
+    ratio = np.divide(*np.median(in_turn(24, long.step, short.step), axis=1))
+    yield f"horizon: a step takes {ratio:.1f} times as long, most 15", ratio <= 15
+    # Each length is new, so its problem is built, as it is for a single call.
+    works = (lambda number, count=count: dtr.rate(UNIT, FORTNIGHT[: count - 1 - number]) for count in (960, 96))
+    ratio = np.divide(*np.median(in_turn(5, *works), axis=1))
+    yield f"horizon: a first plan takes {ratio:.1f} times as long, most 15", ratio <= 15
+
+
+def ten_times_the_backtest() -> Lines:
+    def backtest(days: int) -> pd.DataFrame:
+        return dtr.backtest(UNIT, YEAR[: 96 * days : 4], horizon="12h").table
+
+    ratio = np.divide(*np.median(in_turn(1, lambda _: backtest(100), lambda _: backtest(10)), axis=1))
+    yield f"backtest: it takes {ratio:.1f} times as long, most 15", ratio <= 15
+    sizes = []
+    for days in (10, 100):
+        tracemalloc.start()
+        table_bytes = backtest(days).memory_usage(deep=True).sum()
+        sizes.append((tracemalloc.get_traced_memory()[1], table_bytes))
+        tracemalloc.stop()
+    peak, output = np.diff(sizes, axis=0)[0] / 1e6
+    yield f"backtest: the peak of its arrays grows {peak:.1f} MB, and its table {output:.1f}", peak <= 20 * output
+
+
+if __name__ == "__main__":
+    parts = closed_loop_step, year_of_simulation, whole_process, ten_times_the_horizon, ten_times_the_backtest
+    verdict({text: met for part in parts if part.__name__ in (sys.argv[1:] or [part.__name__]) for text, met in part()})
