@@ -3,7 +3,10 @@
 import pytest
 import rough
 
-ONCE_FAILED = {307: "a rating near zero, which no trim in proportion could lower"}
+ONCE_FAILED = {
+    307: "a rating near zero, which no trim in proportion could lower",
+    1538: "a floor that leaves no room under the end rule, on which Fatrop hung",
+}
 
 
 @pytest.mark.parametrize("seed", [*range(6), *ONCE_FAILED])

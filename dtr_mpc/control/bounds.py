@@ -56,11 +56,13 @@ class Bounds:
     """For the temperatures at the end of the plan."""
     budget: Budget | None
 
-    @property
-    def cramped(self) -> bool:
+    def cramp(self, lowest: Trace) -> bool:
         """Whether a hot start or a high floor takes up most of what some bound allows."""
-        too_hot = any(np.ptp(ceiling) > 1 for ceiling in self.ceiling_c.values())
-        return too_hot or (self.budget is not None and bool(np.any(self.budget.free_h < self.budget.granted_h / 2)))
+        return (
+            any(np.ptp(ceiling) > 1 for ceiling in self.ceiling_c.values())
+            or any(lowest.end_c[name][-1] > ceiling - 1 for name, ceiling in self.end_c.items())
+            or (self.budget is not None and bool(np.any(self.budget.free_h < self.budget.granted_h / 2)))
+        )
 
     def kept_by(self, trace: Trace, calendar: Calendar) -> bool:
         return (

@@ -21,11 +21,11 @@ def limited_by(found: Found, calendar: Calendar, min_rating_pu: float) -> NDArra
     slack_k = {}
     for name, ceiling in bounds.ceiling_c.items():
         peak, end = worst.peak_c[name], worst.end_c[name]
-        inherited = peak <= np.r_[-np.inf, end[:-1]] + 1e-6
+        inherited = peak <= np.append(-np.inf, end[:-1]) + 1e-6
         slack_k[name] = np.where(inherited, ceiling - end, ceiling - peak)
     end_slack_k = min((ceiling - worst.end_c[name][-1] for name, ceiling in bounds.end_c.items()), default=np.inf)
     by_heat = _tightest(slack_k) if slack_k else bounds.capped_by
-    slack_k["end_of_horizon"] = np.r_[np.full(count - 1, np.inf), end_slack_k + _TIE_K * 1.5]
+    slack_k["end_of_horizon"] = np.append(np.full(count - 1, np.inf), end_slack_k + _TIE_K * 1.5)
     slack_k["ageing"] = calendar.by_interval(_ageing_slack_k(found, calendar)) + _TIE_K
     labels = _tightest(slack_k)
 

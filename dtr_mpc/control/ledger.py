@@ -1,6 +1,6 @@
 """The account of insulation life: what each day may spend, and what it has spent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from dtr_mpc.control.outlook import Calendar
@@ -41,21 +41,20 @@ class Ledger:
         return self.limits.carry_over_days * self.limits.ageing_h_per_day
 
     def spend(self, ageing_h: float) -> Self:
-        return replace(self, spent_h=self.spent_h + float(ageing_h))
+        return type(self)(self.limits, self.day, self.day_h, self.spent_h + float(ageing_h), self.carried_h)
 
     def at(self, calendar: Calendar, interval: int = 0) -> Self:
         """The account for this interval: the same one, or past midnight that of the new day."""
         if calendar.day[interval] == self.day:
             return self
         carried_h = min(self.most_saved_h, self.carried_h + self.allowance_h - self.spent_h)
-        day, day_h = int(calendar.day[interval]), float(calendar.day_h[interval])
-        return replace(self, day=day, day_h=day_h, spent_h=0.0, carried_h=carried_h)
+        return type(self)(self.limits, int(calendar.day[interval]), float(calendar.day_h[interval]), 0.0, carried_h)
 
     def through(self, calendar: Calendar, ageing_h: Array) -> list[Self]:
         """The account at the first interval of each day, and last as it stands after all of them."""
         pages = []
         ledger = self
-        for first, spent_h in zip(calendar.firsts, calendar.daily(ageing_h), strict=True):
+        for first, spent_h in zip(calendar.firsts.tolist(), calendar.daily(ageing_h).tolist(), strict=True):
             pages.append(ledger.at(calendar, first))
             ledger = pages[-1].spend(spent_h)
         return [*pages, ledger]

@@ -69,7 +69,7 @@ def observe(
     """Advance one interval, and take in the readings made at its end."""
     size, dynamics = len(estimate.mean), simulator.dynamics
     nudged = estimate.mean + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
-    points = np.vstack([nudged, np.r_[estimate.coolest, _FACTORS[0], _FACTORS[0]]])
+    points = np.vstack([nudged, [*estimate.coolest, _FACTORS[0], _FACTORS[0]]])
     records = changed(np.repeat(record, len(points)), oil_factor=points[:, -2], gradient_factor=points[:, -1])
     trace = simulator.branch(points[:, :-2], np.full(len(points), load_pu), records)
 
@@ -78,7 +78,7 @@ def observe(
     outcomes = np.column_stack([trace.states, points[:, -2:], *riders])
     mean, slopes, coolest = outcomes[0], (outcomes[1:-1] - outcomes[0]).T / _NUDGE, outcomes[-1]
     slopes[dynamics.size : size - 2] = 0  # a cooling stage is no matter of degree
-    drift = np.r_[np.full(size - 2, _DRIFT_K), _DRIFT_FACTOR, _DRIFT_FACTOR] ** 2 * simulator.step_min / 60
+    drift = np.square([_DRIFT_K] * (size - 2) + [_DRIFT_FACTOR] * 2) * simulator.step_min / 60
     covariance = slopes @ (estimate.covariance + np.diag(drift)) @ slopes.T
 
     far, set_aside = dict(estimate.far_k), []
@@ -104,7 +104,7 @@ def observe(
         gain = covariance[:, row] / (covariance[row, row] + _SENSOR_K**2)
         mean, covariance = mean + gain * miss_k, covariance - np.outer(gain, covariance[row])
 
-    kept = np.r_[mean[: size - 2], np.clip(mean[size - 2 : size], *_FACTORS)]
+    kept = np.append(mean[: size - 2], mean[size - 2 : size].clip(*_FACTORS))
     estimate = Estimate(kept, covariance[:size, :size], coolest[: size - 2], far)
     ends, peaks = mean[size + 1 :].reshape(2, -1, 1)
     end_c, peak_c = (dict(zip(dynamics.names, values, strict=True)) for values in (ends, np.maximum(peaks, ends)))

@@ -25,12 +25,12 @@ class Calendar:
     """The fraction of the day that is left at the interval's start."""
 
     def __getitem__(self, part: slice) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[part] for field in fields(self)})
+        return type(self)(self.day[part], self.day_h[part], self.share[part], self.left[part])
 
     @cached_property
     def firsts(self) -> NDArray[np.intp]:
         """The first interval of each day."""
-        return np.flatnonzero(np.r_[True, self.day[1:] != self.day[:-1]])
+        return np.concatenate([[0], (self.day[1:] != self.day[:-1]).nonzero()[0] + 1])
 
     @cached_property
     def lasts(self) -> NDArray[np.intp]:

@@ -51,7 +51,8 @@ class Found(NamedTuple):
 def search(case: Case, bounds: Bounds, solvers: list[str], guess_pu: Array) -> Found:
     """The best ratings that any of the solvers finds, or else safe ones."""
     guess_pu = np.clip(guess_pu, bounds.floor_pu, bounds.cap_pu)
-    solvers = suited(solvers, len(guess_pu), cramped=bounds.cramped)
+    cramped = bounds.cramp(case.replay(bounds.floor_pu))
+    solvers = suited(solvers, len(guess_pu), cramped=cramped, repeated=case.previous_multipliers is not None)
     for tried, solver in enumerate(solvers):
         for attempt in _ATTEMPTS:
             if found := _optimise(Problem(case, bounds, attempt.density), solver, guess_pu, attempt):

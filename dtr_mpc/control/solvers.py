@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 import casadi as ca
 import numpy as np
 
-from dtr_mpc.control.stagewise import Program
+from dtr_mpc.control.stagewise import LONGEST_KEPT, Program
 from dtr_mpc.errors import InputError, require, suggest
 from dtr_mpc.thermal.symbolic import Array, evaluate, evaluate_with_stats
 
 SOLVERS = ("fatrop", "ipopt", "cyipopt")
-# CasADi takes time in the square of the horizon to set Fatrop up. Past this, IPOPT is done before that is.
+# CasADi takes time in the square of the horizon to set Fatrop up. Past this, it pays only in a closed loop.
 _LONGEST_FOR_FATROP = 400
 _FATROP_PATIENCE_S = 10.0
 
@@ -22,8 +22,8 @@ _left_behind = threading.Event()
 
 T = TypeVar("T")
 
-# The figures suit an objective of about 100 a stage.
-_OPTIONS = {"print_level": 0, "max_iter": 100, "tol": 1e-4, "tol_acceptable": 1e-4, "mu_init": 1.0}
+# The figures suit an objective of about 100 a stage. A solve that needs more iterations has jammed, and may hang.
+_OPTIONS = {"print_level": 0, "max_iter": 45, "tol": 1e-4, "tol_acceptable": 1e-4, "mu_init": 1.0}
 # A warm start begins at the end of the central path and stays there.
 _WARM = dict.fromkeys(["mu_init", "bound_push", "bound_frac"], 1e-4) | dict.fromkeys(
     ["tol", "tol_acceptable", "compl_inf_tol"], 1e-3
@@ -45,9 +45,9 @@ def chain(solver: str) -> list[str]:
     return list(dict.fromkeys([solver, "ipopt"]))
 
 
-def suited(solvers: list[str], intervals: int, *, cramped: bool) -> list[str]:
+def suited(solvers: list[str], intervals: int, *, cramped: bool, repeated: bool) -> list[str]:
     """The chain without Fatrop if the problem is too long for it or leaves it little room, or if it has once hung."""
-    unfit = cramped or intervals > _LONGEST_FOR_FATROP or _left_behind.is_set()
+    unfit = cramped or intervals > (LONGEST_KEPT if repeated else _LONGEST_FOR_FATROP) or _left_behind.is_set()
     return [solver for solver in solvers if solver != "fatrop" or not unfit]
 
 

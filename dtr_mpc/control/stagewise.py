@@ -13,7 +13,7 @@ import numpy as np
 
 from dtr_mpc.thermal.symbolic import Array, Expr, evaluate, function, side_by_side
 
-_KEPT_STAGES = 500
+LONGEST_KEPT = 1200  # stages, of all kept programs together
 
 
 class Stage:
@@ -54,7 +54,7 @@ class Stage:
     def program(self, count: int) -> "Program":
         """The last programs are kept, with their solvers, as far as they take little memory."""
         self._kept[count] = program = self._kept.pop(count, None) or Program(self, count)
-        while sum(self._kept) > max(_KEPT_STAGES, min(count, 2 * _KEPT_STAGES)):
+        while sum(self._kept) > LONGEST_KEPT:
             del self._kept[next(iter(self._kept))]
         return program
 
