@@ -250,6 +250,16 @@ def test_the_first_journal_format_opens_and_a_newer_one_is_left_alone(tmp_path, 
     assert (tmp_path / NAME).read_text() == '{"format": 2}\n'
 
 
+def test_an_id_in_a_code_page_is_told_and_one_that_the_locale_cannot_spell_is_escaped(tmp_path, monkeypatch):
+    from dtr_mpc.fleets.roster import read_roster
+
+    for encoding, warnings in (("cp1252", 1), ("utf-16", 0), ("utf-8", 0)):
+        (tmp_path / "fleet.csv").write_text("id,transformer,forecast\nSüd,t.toml,f.csv\n", encoding)
+        assert len(read_roster(tmp_path / "fleet.csv").warnings) == warnings
+    monkeypatch.setattr(sys, "getfilesystemencoding", lambda: "ascii")
+    assert read_roster(tmp_path / "fleet.csv").members[0].file == "S%C3%BCd.csv"
+
+
 def test_a_damaged_fleet_file_gives_only_our_error(tmp_path):
     from dtr_mpc.fleets.roster import read_roster
 

@@ -75,3 +75,8 @@ def test_loads_that_last_for_ever_or_not_at_all():
     hot = dtr.overload_table(ONAF, ambients_c=20, prior_loads_pu=1.4, durations="1h")
     assert (hot.table.limited_by.item(), pd.isna(hot.table.rating_pu.item())) == ("hot_spot", True)
     assert hot.plot().data
+
+
+def test_a_lone_time_shows_as_a_point():
+    chart = dtr.overload_table("onaf-40mva", ambients_c=[-20, 40], prior_loads_pu=0.5, loads_pu=1.2).plot().data[0]
+    assert chart.mode == "markers"

@@ -66,7 +66,8 @@ def fleet(
         )
     if warned := int((table["warnings"].fillna("") != "").sum()):
         warnings.append(f"Units with warnings of their own, in {SUMMARY}: {warned}.")
-    return Result(table, summary | {"assumed": {}, "warnings": warnings}, _view=FLEET)
+    assumed = {"defaults": f"listed for each unit in {SUMMARY}"} if table["assumed"].notna().any() else {}
+    return Result(table, summary | {"assumed": assumed, "warnings": warnings}, _view=FLEET)
 
 
 def _portable(reading: Mapping[str, Any]) -> dict[str, Any]:

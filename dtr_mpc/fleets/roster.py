@@ -4,13 +4,15 @@ import csv
 import io
 import os
 import re
+import sys
 import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
 
 from dtr_mpc.errors import InputError, shortened, suggest
-from dtr_mpc.io.files import read_text
+from dtr_mpc.io.files import decoded, read_bytes
 
 SUMMARY = "summary.csv"
 
@@ -47,7 +49,8 @@ class Roster(NamedTuple):
 
 
 def read_roster(path: Path) -> Roster:
-    (_, header), *rows = _rows(path)
+    data = read_bytes(path, _MOST_BYTES)
+    (_, header), *rows = _rows(path, decoded(data, path))
     for name in (*_REQUIRED, *_START):
         if header.count(name) > 1:
             raise InputError(f"{path}: there are two {name} columns. Keep one.")
@@ -64,12 +67,15 @@ def read_roster(path: Path) -> Roster:
     for name in unused:
         if name.startswith(("initial", "spent")):  # ignoring a hot start would not be safe
             raise InputError(f"{path}: there is no column {shortened(name)!r}. {suggest(name, _START)}")
-    return Roster(path, members, [f"The column {shortened(name)!r} is ignored." for name in unused])
+    warnings = [f"The column {shortened(name)!r} is ignored." for name in unused]
+    odd = next((member.id for member in members if not member.id.isascii()), "")
+    if odd and odd.encode("cp1252", "replace") in data:
+        warnings.append(f"{path} is not in UTF-8, and was read as Windows-1252. If no id is {odd}, save it in UTF-8.")
+    return Roster(path, members, warnings)
 
 
-def _rows(path: Path) -> list[tuple[int, list[str]]]:
+def _rows(path: Path, text: str) -> list[tuple[int, list[str]]]:
     """The header and the rows under it, each with its line."""
-    text = read_text(path, _MOST_BYTES)
     for delimiter in ",;\t":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
@@ -92,6 +98,8 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
 def _member(path: Path, line: int, header: list[str], cells: list[str]) -> Member:
     row, where = dict(zip(header, cells, strict=False)), f"{path}, row {line}"
     name = _UNSAFE.sub(lambda found: f"%{ord(found[0]):02X}", row.get("id", ""))
+    if name.encode(encoding := sys.getfilesystemencoding(), "ignore").decode(encoding) != name:
+        name = quote(name, safe="% ")  # this system's locale cannot spell it
     member = Member(row.get("id", ""), f"{name}.csv", "", "", {})
     if not name or len(name.encode(errors="replace")) > _LONGEST_NAME_BYTES:
         fault = f"{where}: the id is {'too long for a file name' if name else 'empty'}. Give a short one."

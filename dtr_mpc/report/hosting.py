@@ -30,13 +30,14 @@ def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     ]
     if bars:
         yield Chart(title, unit, bars)
-    for name in [name for name in added.index[~curtailed] if name in summary["curves"]["sorted_load_pu"]][:MOST_CURVES]:
+    drawn = [name for name in added.index[~curtailed] if name in summary["curves"]["sorted_load_pu"]]
+    for name in drawn[:MOST_CURVES]:
         names = [f"{name}, curtailed", name, "today"]
         flows = over_time(summary, "sorted_load_pu", names)
         shares = [mark._replace(x=np.linspace(0, 100, len(mark.y))) for mark in flows]
         yield Chart(f"Duration of the flow with {name}", "pu", shares, "% of the time")
         yield hot_spots(summary, f"Peaks of the hot spot with {name}", names)
-    if not bars:
+    if not drawn:
         yield hot_spots(summary, "Peaks of the hot spot", ["today"])
 
 

@@ -38,9 +38,15 @@ def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     for start, part in rows.groupby(starts, sort=False):
         for title, column, y_label in ((what.capitalize(), answer, unit), ("Life spent", "ageing_h", "h")):
             if column in part:
-                lines = part.sort_values("ambient_c").groupby(given)
-                marks = [Mark("line", label(given, each), line.ambient_c, line[column]) for each, line in lines]
-                yield Chart(f"{title}, {label(starts, start)}", y_label, marks, "ambient, °C", y_label in ("h", "min"))
+                lines, log_y = part.sort_values("ambient_c").groupby(given), y_label in ("h", "min")
+                marks = [_mark(label(given, each), line.ambient_c, line[column], log_y=log_y) for each, line in lines]
+                yield Chart(f"{title}, {label(starts, start)}", y_label, marks, "ambient, °C", log_y)
+
+
+def _mark(name: str, ambients_c: "pd.Series[float]", values: "pd.Series[float]", *, log_y: bool) -> Mark:
+    """A logarithmic axis has no place for zero, and a line of one point would not show."""
+    shown = values.where(values > 0) if log_y else values
+    return Mark("line" if shown.count() > 1 else "points", name, ambients_c, shown)
 
 
 OVERLOADS = View(

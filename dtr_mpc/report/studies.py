@@ -53,7 +53,7 @@ def hot_spots(summary: Summary, title: str, names: Sequence[str]) -> Chart:
 
 def today_facts(summary: Summary) -> Iterator[Fact]:
     today = summary["cases"][0]
-    peaks = "peak {load_max_pu:.3f} pu, hot spot {hot_spot_max_c:.1f} °C, {ageing_days_per_year:.3g} ".format_map(today)
+    peaks = "peak {load_max_pu:.3f} pu, hot spot {hot_spot_max_c:.1f} °C, {ageing_days_per_year:.4g} ".format_map(today)
     yield "Today", peaks + _LIFE
     yield "Limits", limits_text(today["limits"])
 

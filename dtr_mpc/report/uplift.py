@@ -19,7 +19,7 @@ def _facts(summary: Summary) -> Iterator[Fact]:
         start = outage["starts"].get("outage", outage["starts"]["outage today"])[:10]
         yield (
             "Outage",
-            f"{outage['factor']:g} times the load for {outage['days']:g} days from {start}; {limits_text(limits)}",
+            f"{outage['factor']:g} times the load for {outage['days']:g} d from {start}; {limits_text(limits)}",
         )
     yield from excesses(summary["cases"])
 
