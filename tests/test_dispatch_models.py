@@ -1,7 +1,6 @@
 """Thermal limits in a user's Pyomo model: awkward models give the right answer or a clear error."""
 
 import contextlib
-import importlib.util
 import signal
 
 import numpy as np
@@ -294,10 +293,7 @@ def test_a_solver_that_swallows_ctrl_c_still_stops_the_program(monkeypatch):
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):
-    real = importlib.util.find_spec
-    monkeypatch.setattr(
-        importlib.util, "find_spec", lambda name, *rest: None if name in ("pypsa", "pandapower") else real(name, *rest)
-    )
+    monkeypatch.setattr("dtr_mpc.errors.find_spec", lambda _: None)
     with pytest.raises(dtr.InputError, match=r"pip install '\.\[pypsa\]'"):
         dispatch.solve_pypsa(None, {}, AMBIENT_C)
     with pytest.raises(dtr.InputError, match=r"pip install '\.\[pandapower\]'"):

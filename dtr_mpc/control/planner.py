@@ -66,12 +66,7 @@ class Plan:
 
 def plan(case: Case, solvers: list[str]) -> Plan:
     """The best safe ratings, trying the solvers in turn."""
-    lowest = case.worst(np.zeros(len(case.outlook)))
-    bounds = temperature_bounds(case, lowest)
-    if case.unit.limits.min_rating_pu > 0:
-        floor_pu, lowest = _floor(case, bounds, solvers)
-        bounds = replace(bounds, floor_pu=floor_pu)
-    bounds = replace(bounds, end_c=fit_end_c(case, lowest), budget=budget_for(case, bounds, lowest))
+    bounds = _eased(case, solvers)
     found = search(case, bounds, solvers, _guess(case))
 
     if _too_short_to_cool(case):
@@ -83,6 +78,21 @@ def plan(case: Case, solvers: list[str]) -> Plan:
         bounds = replace(bounds, cap_pu=np.minimum(cap_pu, bounds.cap_pu), capped_by=capped_by, end_c={})
         found = search(case, bounds, solvers, found.ratings_pu)
     return Plan(case, found)
+
+
+def bounds_of(case: Case, solvers: list[str]) -> Bounds:
+    """What `plan` keeps to, for another optimiser. Only a hot start needs the plan itself to tell."""
+    return plan(case, solvers).found.bounds if _too_short_to_cool(case) else _eased(case, solvers)
+
+
+def _eased(case: Case, solvers: list[str]) -> Bounds:
+    """The limits, eased as far as the lowest ratings need."""
+    lowest = case.worst(np.zeros(len(case.outlook)))
+    bounds = temperature_bounds(case, lowest)
+    if case.unit.limits.min_rating_pu > 0:
+        floor_pu, lowest = _floor(case, bounds, solvers)
+        bounds = replace(bounds, floor_pu=floor_pu)
+    return replace(bounds, end_c=fit_end_c(case, lowest), budget=budget_for(case, bounds, lowest))
 
 
 def _floor(case: Case, bounds: Bounds, solvers: list[str]) -> tuple[Array, Trace]:

@@ -13,10 +13,10 @@ from dtr_mpc.api.inputs import Inputs, TransformerLike, as_transformer, hedged, 
 from dtr_mpc.api.options import Options
 from dtr_mpc.api.results import summary_of, table_of
 from dtr_mpc.control import audit
-from dtr_mpc.control.bounds import Bounds, budget_for, fit_end_c, temperature_bounds
+from dtr_mpc.control.bounds import Bounds
 from dtr_mpc.control.case import Case
 from dtr_mpc.control.outlook import Outlook
-from dtr_mpc.control.planner import plan
+from dtr_mpc.control.planner import bounds_of
 from dtr_mpc.control.solvers import chain
 from dtr_mpc.errors import InputError
 from dtr_mpc.thermal.simulator import Trace
@@ -100,21 +100,9 @@ class Asset:
 
     @cached_property
     def bounds(self) -> Bounds:
-        """Those of `rate`. Under a minimum rating or after a hot start, only a plan can tell how they are eased."""
-        case = self.case
-        if case.unit.limits.min_rating_pu > 0 or self._stays_hot():
-            bounds = plan(case, chain("fatrop")).found.bounds
-        else:
-            idle = case.replay(np.zeros(len(self)))
-            bounds = temperature_bounds(case, idle)
-            bounds = replace(bounds, end_c=fit_end_c(case, idle), budget=budget_for(case, bounds, idle))
+        """Those of `rate`."""
+        bounds = bounds_of(self.case, chain("fatrop"))
         return bounds if self.terms.ageing_budget else replace(bounds, budget=None)
-
-    def _stays_hot(self) -> bool:
-        case, oil = self.case, self.case.simulator.dynamics.oil
-        held = np.full(len(self), case.final.rating_pu[0]), np.repeat(case.outlook.conditions[-1:], len(self))
-        end_c = case.simulator.run(case.state, *held).end_c[oil][-1]
-        return bool(end_c > case.final.settled_c[oil][0] + audit.TOLERANCE_K)
 
     def replay(self, flow_pu: Array) -> Trace:
         return self.case.replay(np.abs(flow_pu))

@@ -1,6 +1,5 @@
 """The ways in which a dispatch can fail."""
 
-import importlib.util
 import signal
 import threading
 from collections.abc import Iterator
@@ -48,9 +47,3 @@ def interruptible() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
         if pressed:
             raise KeyboardInterrupt from None
-
-
-def require(extra: str) -> None:
-    """Give the install command of a library that is missing."""
-    if importlib.util.find_spec(extra) is None:
-        raise InputError(f"{extra} is not installed. In the dtr-mpc source folder run: pip install '.[{extra}]'")

@@ -4,7 +4,7 @@ from typing import Any
 
 from dtr_mpc.api.inputs import SeriesLike, TransformerLike, as_transformer
 from dtr_mpc.api.options import FORECAST_ERROR
-from dtr_mpc.dispatch.failure import require
+from dtr_mpc.errors import require
 
 
 def add_pandapower_controller(
@@ -25,7 +25,7 @@ def add_pandapower_controller(
 
     Time step 0 is the first row of the forecast. Returns the controller, whose `result()` tells what happened.
     """
-    require("pandapower")
+    require("pandapower", "pandapower")
     from dtr_mpc.dispatch.trafo_control import TrafoRating
 
     options = {

@@ -11,9 +11,8 @@ from dtr_mpc.api.inputs import TransformerLike
 from dtr_mpc.api.results import Result
 from dtr_mpc.api.schedule import Schedule
 from dtr_mpc.dispatch.asset import Asset, Terms, checked_ambient
-from dtr_mpc.dispatch.failure import require
 from dtr_mpc.dispatch.outcome import outcome
-from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.errors import InputError, require, suggest
 
 T = TypeVar("T")
 Each: TypeAlias = T | Mapping[str, T]
@@ -104,7 +103,7 @@ def set_pypsa_ratings(network: Any, name: str, schedule: Schedule, *, snapshots:
 
 
 def _snapshots(network: Any, chosen: Any) -> pd.DatetimeIndex:
-    require("pypsa")
+    require("pypsa", "pypsa")
     if not isinstance(getattr(network, "snapshots", None), pd.DatetimeIndex) or network.has_scenarios:
         raise InputError(
             "Give a PyPSA network whose snapshots are times, without investment periods or scenarios. "

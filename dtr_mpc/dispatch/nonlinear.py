@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 
 from dtr_mpc.dispatch.asset import BACK_OFF, BACK_OFF_K, Asset
-from dtr_mpc.thermal.conditions import USUAL, changed, conditions
-from dtr_mpc.thermal.simulator import Simulator, coarse_simulator_of
+from dtr_mpc.thermal.conditions import changed, conditions
+from dtr_mpc.thermal.interval import Interval
+from dtr_mpc.thermal.simulator import coarse_simulator_of
 from dtr_mpc.thermal.steady import continuous
 from dtr_mpc.thermal.symbolic import Array, Expr, function
-from dtr_mpc.thermal.unit import Unit
 
 _DENSITY = 2
 _SETTLED_K = BACK_OFF_K / 2
@@ -22,18 +22,16 @@ class Shooting:
     def __init__(self, asset: Asset, flow_pu: Expr, ageing_h: Expr | None) -> None:
         """The smooth equations take the magnitude themselves, so the flow may have either sign."""
         self.asset, count, case = asset, len(asset), asset.case
-        self.coarse, interval = _coarse(case.unit, case.outlook.step_min)
+        self.coarse = coarse_simulator_of(case.unit, case.outlook.step_min, _DENSITY)
         size, self.names = self.coarse.dynamics.size, self.coarse.dynamics.names
         self.start, self.conditions = case.state[:size], case.outlook.conditions
-        if (
-            case.unit.has_thermostat
-        ):  # the fans stand where the continuous rating has them; the correction does the rest
+        if case.unit.has_thermostat:  # the fans stand as at the continuous rating; the correction does the rest
             (out,) = continuous(case.unit, conditions(self.conditions["ambient_c"].max())).cooling_out
             self.conditions = changed(self.conditions, cooling_out=out)
 
         states, self.ratios = ca.MX.sym("states", size, count), ca.MX.sym("ratios", count)
-        records = np.ascontiguousarray(self.conditions).view(np.float64).reshape(count, len(USUAL)).T
-        ends, paths, spent_h = interval.map(count)(ca.horzcat(self.start, states[:, :-1]), flow_pu.T, records)
+        starts, records = ca.horzcat(self.start, states[:, :-1]), self.coarse.dynamics.records(self.conditions)
+        ends, paths, spent_h = _marched(self.coarse.shared).map(count)(starts, flow_pu.T, records.T)
         idle = np.zeros(count)
         self.idle_h = asset.replay(idle).ageing_h
         # A hot start can age millions of times faster than the rest, so each row is scaled by what is unavoidable.
@@ -83,8 +81,6 @@ class Shooting:
 
 
 @lru_cache(maxsize=32)
-def _coarse(unit: Unit, step_min: float) -> tuple[Simulator, ca.Function]:
-    coarse = coarse_simulator_of(unit, step_min, _DENSITY)
-    symbols = list(coarse.dynamics.symbols())
-    marched = coarse.march(*symbols)
-    return coarse, function("interval", symbols, [marched.end, ca.vec(marched.path), marched.ageing_h])
+def _marched(interval: Interval) -> ca.Function:
+    end, path, _, ageing_h = interval.march(*interval.inputs)
+    return function("interval", interval.inputs, [end, ca.vec(path), ageing_h])

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtr_mpc.control.case import Case
-from dtr_mpc.thermal.simulator import Simulator, Trace
-from dtr_mpc.thermal.symbolic import Array, evaluate, function
+from dtr_mpc.thermal.interval import Interval
+from dtr_mpc.thermal.symbolic import Array, evaluate, function, side_by_side
 
 _FORGOTTEN = 1e-5  # of the largest slope in a row
 
@@ -20,12 +20,13 @@ class Slopes:
     """
 
     def __init__(self, case: Case, load_pu: Array) -> None:
-        self.load_pu, self.trace = load_pu, case.replay(load_pu)
-        self.values = outputs_of(self.trace)
+        trace = case.replay(load_pu)
+        self.values = np.column_stack([*trace.end_c.values(), *trace.peak_c.values(), trace.ageing_h])
         """One row an interval, one column an output."""
         count, self._size = len(load_pu), len(case.state)
-        starts = np.vstack([case.state, self.trace.states[:-1]])
-        (stacked,) = evaluate(_jacobians(case.simulator, count), starts, load_pu, case.outlook.conditions)
+        starts = np.vstack([case.state, trace.states[:-1]])
+        records = case.simulator.dynamics.records(case.outlook.conditions)
+        (stacked,) = evaluate(side_by_side(_jacobian(case.simulator.shared), count), starts, load_pu, records)
         self._jacobians = stacked.reshape(count, -1, self._size + 1)
 
     def of(self, interval: NDArray[np.intp], output: NDArray[np.intp]) -> Array:
@@ -47,17 +48,8 @@ class Slopes:
         return np.where(np.abs(band) > _FORGOTTEN * largest[:, None], band, 0)
 
 
-def outputs_of(trace: Trace) -> Array:
-    return np.column_stack([*trace.end_c.values(), *trace.peak_c.values(), trace.ageing_h])
-
-
 @lru_cache(maxsize=32)
-def _jacobian(simulator: Simulator) -> ca.Function:
-    state, load, record = simulator.interval.sx_in()
-    outputs = ca.vertcat(*simulator.interval(state, load, record))
-    return function("slopes", [state, load, record], [ca.jacobian(outputs, ca.vertcat(state, load)).T])
-
-
-@lru_cache(maxsize=32)
-def _jacobians(simulator: Simulator, count: int) -> ca.Function:
-    return _jacobian(simulator).map(count)
+def _jacobian(interval: Interval) -> ca.Function:
+    state, load, _ = interval.inputs
+    outputs = ca.vertcat(*interval.outcome(*interval.inputs))
+    return function("slopes", interval.inputs, [ca.jacobian(outputs, ca.vertcat(state, load)).T])

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api.inputs import SeriesLike
-from dtr_mpc.api.rate import LONGEST_PLAN
 from dtr_mpc.api.results import Result
+from dtr_mpc.api.schedule import LONGEST_PLAN
 from dtr_mpc.control import closed_loop
 from dtr_mpc.dispatch import study_results
 from dtr_mpc.dispatch.cuts import Solved
