@@ -217,6 +217,7 @@ def test_a_day_of_unit_commitment_with_starts_solves():
     result = solve(model)
     local = pd.Series(model.local.extract_values())
     assert ((local < 1e-6) | (local > 0.25 - 1e-6)).all()
+    assert result.summary["rounds"] <= 4  # searches over the integers, which take nearly all of the time
     assert sum(each.value for each in model.starts.values()) == pytest.approx(1)
     market.assert_kept(result)
 

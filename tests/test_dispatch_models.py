@@ -1,6 +1,8 @@
 """Thermal limits in a user's Pyomo model: awkward models give the right answer or a clear error."""
 
 import contextlib
+import io
+import pickle
 import signal
 
 import numpy as np
@@ -95,7 +97,7 @@ def test_maximising_the_negated_cost_gives_the_same_dispatch_and_opposite_duals(
 def test_a_model_can_be_changed_cloned_and_solved_again(solver, cost):
     model = MARKET.unlimited()
     block = MARKET.limit(model)
-    parts = [each.name for each in model.component_objects()]
+    parts = [each.name for each in model.component_objects() if "guard" not in each.name]
     assert [solve(model, solver).summary["objective"] for _ in range(2)] == [cost, cost]
     assert [each.name for each in model.component_objects()] == parts
     assert set(model.dual) == set(model.balance.values())
@@ -127,6 +129,29 @@ def test_limits_may_sit_in_a_block_beside_suffixes_of_any_kind(solver, cost):
     MARKET.limit(market)
     assert [solve(each, solver).summary["objective"] for each in (model, market)] == [cost, cost]
     assert model.dual[market.balance[3]] == pytest.approx(30, rel=1e-4)
+
+
+def test_a_solver_that_is_called_directly_is_stopped_and_not_left_to_ignore_the_limits(tmp_path):
+    model = MARKET.unlimited()
+    block, highs = MARKET.limit(model), pyo.SolverFactory("highs")
+    model.pprint(ostream=io.StringIO())
+    with pytest.raises(dtr.InputError, match="no solver"):
+        solve(model, "gurobi")
+    for direct in (lambda: highs.solve(model.clone()), lambda: model.write(str(tmp_path / "for_another_solver.lp"))):
+        with pytest.raises(dtr.InputError, match=r"Call dtr_mpc\.dispatch\.solve"):
+            direct()
+    block.deactivate()
+    highs.solve(model)
+    assert model.cost() == pytest.approx(6 * MARKET.demand_pu.sum())
+
+
+def test_a_model_survives_a_pickle():
+    model = pyo.ConcreteModel()
+    model.flow = pyo.Var(range(6))
+    model.most = pyo.Objective(expr=sum(model.flow.values()), sense=pyo.maximize)
+    limit(model, model.flow)
+    copy = pickle.loads(pickle.dumps(model))
+    assert solve(copy).summary["objective"] == pytest.approx(solve(model).summary["objective"])
 
 
 def test_a_single_interval_takes_a_scalar_variable():

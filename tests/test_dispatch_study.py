@@ -92,7 +92,7 @@ def test_static_ratings_shedding_and_prices_are_those_worked_by_hand(study, solv
     path = study(series(30, load_pu=[0.5, 1.5, 2], ambient_c=0), shedding_price=1000, **TOWN)
     result = run_study(path, policy="nameplate", solver=solver)
     assert of(result, "town", "price").tolist() == pytest.approx([10, 50, 1000], rel=1e-6)
-    assert of(result, "town", "curtailed_mw").tolist() == pytest.approx([0, 0, 10], abs=1e-5)
+    assert of(result, "town", "shed_mw").tolist() == pytest.approx([0, 0, 10], abs=1e-5)
     assert result.summary["cost"] == pytest.approx((10 * 100 + 50 * 50 + 1000 * 10) / 2, rel=1e-6)
     rating_pu = oracle.Plant(dtr.Transformer.load("onaf-40mva")).continuous(0)
     adjusted = run_study(path, policy="ambient-adjusted", solver=solver)
@@ -113,6 +113,24 @@ def test_ramps_renewables_and_quadratic_costs_are_those_worked_by_hand(study):
     assert of(result, "1", "price").iloc[1] == pytest.approx(120, rel=1e-4)
     assert result.summary["curtailed_mwh"] == pytest.approx(15)
     assert result.summary["cost"] == pytest.approx((500 + 2400 + 1600 + 800 + 7 * 30) / 2)
+
+
+def test_a_column_goes_by_its_heading_though_the_reader_renames_it(study):
+    def run(heading, **load):
+        path = study(series(**{heading: [20, 50]}), **TOWN | {"loads": [{"bus": "town", "load_mw": 1} | load]})
+        return run_study(path, policy="nameplate")
+
+    assert of(run("Demand MW", profile="Demand MW"), "town").tolist() == [20, 50]
+    with pytest.raises(dtr.InputError, match="Name load_mw, and mind its unit"):
+        run("demand_kw", profile="demand_kw")
+    with pytest.raises(dtr.InputError, match="has load_mw instead"):
+        run("demand_mw")
+
+
+def test_the_power_factor_of_the_command_lowers_what_a_transformer_carries(study, command):
+    path = study(series(load_pu=[1.0]), **TOWN)
+    table = pd.read_csv(io.StringIO(command("dispatch", path, "--policy", "nameplate", "--power-factor", 0.9).stdout))
+    assert table.set_index("name").power_mw["cheap"] == pytest.approx(36)
 
 
 def test_nodal_prices_in_a_loop_are_the_slopes_of_the_cost(study):

@@ -89,6 +89,10 @@ class Asset:
         """Nothing here changes, so the clones of a model may share it."""
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the CasADi functions that the case has built, so that a model can go to another process."""
+        return type(self), (self.name, self.inputs, replace(self.case), self.terms, self.rated_mva)
+
     @property
     def base(self) -> float:
         """The flow of one per unit."""
@@ -104,23 +108,32 @@ class Asset:
         bounds = bounds_of(self.case, chain("fatrop"))
         return bounds if self.terms.ageing_budget else replace(bounds, budget=None)
 
+    @cached_property
+    def ceilings_c(self) -> tuple[Array, Array]:
+        """By interval and temperature: the limit on its peak, and the one that holds from its end onward."""
+        bounds, names = self.bounds, self.case.simulator.dynamics.names
+        peak = np.column_stack([bounds.ceiling_c.get(name, np.full(len(self), np.inf)) for name in names])
+        return peak, np.vstack([peak[1:], [bounds.end_c.get(name, np.inf) for name in names]])
+
     def replay(self, flow_pu: Array) -> Trace:
         return self.case.replay(np.abs(flow_pu))
 
-    def keeps(self, trace: Trace) -> bool:
-        return self.bounds.kept_by(trace, self.case.outlook.calendar)
+    def accepts(self, flow_pu: Array, booked_h: Array) -> bool:
+        """Whether the replay keeps the limits, and the objective has paid for the life that it spends."""
+        trace = self.replay(flow_pu)
+        unpaid_h = (trace.ageing_h - booked_h).sum() if self.terms.ageing_price else 0
+        paid = bool(unpaid_h <= BACK_OFF * trace.ageing_h.sum() + 1e-6)
+        return paid and self.bounds.kept_by(trace, self.case.outlook.calendar)
 
-    def during(self, part: slice) -> Self:
+    def first(self, count: int) -> Self:
         """The unit over its first intervals only."""
-        return replace(
-            self, case=Case(self.case.unit, self.case.state, self.case.ledger, self.case.outlook[part], foreseen=True)
-        )
+        return replace(self, case=replace(self.case, outlook=self.case.outlook[:count]))
 
     def after(self, flow_pu: Array, ahead: Outlook) -> Self:
         """The unit over the intervals that follow, in the state and with the ledger that these flows leave."""
         case, trace = self.case, self.replay(flow_pu)
         ledger = case.ledger.through(case.outlook.calendar, trace.ageing_h)[-1].at(ahead.calendar)
-        return replace(self, case=Case(case.unit, trace.states[-1], ledger, ahead, foreseen=True))
+        return replace(self, case=replace(case, state=trace.states[-1], ledger=ledger, outlook=ahead))
 
     def account(self, flow_pu: Array, life_values: Array | None) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The table and the summary of a replay. `life_values` are those of each day's budget."""

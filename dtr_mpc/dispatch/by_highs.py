@@ -1,18 +1,21 @@
 """A linear, quadratic or mixed-integer Pyomo model, solved by HiGHS with cuts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.repn import generate_standard_repn
 
-from dtr_mpc.dispatch.cuts import Solved, converge
+from dtr_mpc.dispatch.cuts import converge
 from dtr_mpc.dispatch.extension import Group, Part, integers_of
 from dtr_mpc.dispatch.failure import DispatchError, Infeasible, Unbounded
+from dtr_mpc.dispatch.outcome import Solved
 from dtr_mpc.dispatch.rows import Columns, Rows
 from dtr_mpc.dispatch.squares import Squares
 from dtr_mpc.errors import InputError
@@ -24,10 +27,10 @@ def solve(model: Any, parts: list[Part], objective: Any) -> tuple[Solved, dict[A
     groups: dict[Columns | Squares, Group] = {part.columns: part for part in parts}
     squares = _make_linear(objective, groups)
     program = _Program(model, groups)
-    flows_pu, rounds = converge(program, [part.columns for part in parts], squares)
-    program.solution.load_vars()
-    integers = integers_of(model)
-    duals = _duals_with_fixed(integers, model) if integers else program.solution.get_duals()
+    without_integers = program.without_integers if program.integers else None
+    flows_pu, rounds = converge(program, [part.columns for part in parts], squares, without_integers)
+    program.load()
+    duals = program.duals()
     return Solved(flows_pu, [part.life_values(duals) if duals else None for part in parts], rounds), duals
 
 
@@ -63,6 +66,11 @@ class _Program:
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
         for check in config.auto_updates:  # nothing changes but the cuts, and looking costs more than solving
             config.auto_updates[check] = False
+        self.integers, self._found, self._relaxed = integers_of(model), ComponentMap(), False
+        try:
+            self.highs.set_instance(model)
+        except IncompatibleModelError:
+            raise _nonlinear("A constraint or a flow") from None
 
     def add(self, group: Columns | Squares, rows: Rows) -> None:
         self.highs.add_constraints(self.groups[group].add(rows))
@@ -70,15 +78,46 @@ class _Program:
     def solve(self) -> dict[Columns | Squares, Array]:
         self.solution = self._run()
         values = self.solution.get_vars()
+        if not self._relaxed:
+            self._found = ComponentMap((each, round(values[each])) for each in self.integers if each in values)
         return {
             key: np.array([values.get(each, 0.0) for each in group.variables]) for key, group in self.groups.items()
         }
 
-    def _run(self) -> Any:
+    @contextmanager
+    def without_integers(self) -> Iterator[None]:
+        """They are held where they were last found, or are free to take fractions if they never were."""
+        before = [(each.value, each.fixed) for each in self.integers]
         try:
-            results = self.highs.solve(self.model)
-        except IncompatibleModelError:
-            raise _nonlinear("A constraint or a flow") from None
+            for each, value in self._found.items():
+                each.fix(value)
+            self.highs.update_variables(self.integers)
+            self._relaxed = True
+            yield
+        finally:
+            self._relaxed = False
+            for each, (value, fixed) in zip(self.integers, before, strict=True):
+                each.fixed = fixed
+                each.set_value(value, skip_validation=True)
+            self.highs.update_variables(self.integers)
+
+    def load(self) -> None:
+        """Put the solution into the model's variables, with the integers exactly whole."""
+        self.solution.load_vars()
+        for each, value in self._found.items():
+            each.set_value(value, skip_validation=True)
+
+    def duals(self) -> Any:
+        """With integers, those of the linear program that is left. Rounding may make that infeasible, and give none."""
+        if not self.integers:
+            return self.solution.get_duals()
+        with self.without_integers(), suppress(DispatchError):
+            return self._run().get_duals()
+        return {}
+
+    def _run(self) -> Any:
+        self.highs.config.solver_options["solve_relaxation"] = self._relaxed
+        results = self.highs.solve(self.model)
         if results.termination_condition == TerminationCondition.infeasibleOrUnbounded:
             results = self.highs.solve(self.model, solver_options={"presolve": "off"})  # which tells them apart
         match results.termination_condition:
@@ -90,23 +129,6 @@ class _Program:
                 raise Unbounded
             case other:
                 raise DispatchError(f"HiGHS stopped without an answer ({other.name}). Try the solver ipopt.")
-
-
-def _duals_with_fixed(integers: list[Any], model: Any) -> Any:
-    """Those of the linear program that is left. There are none if rounding the integers has made it infeasible."""
-    before = [(variable.domain, variable.fixed) for variable in integers]
-    for variable in integers:
-        variable.domain = pyo.Reals
-        variable.fix(round(variable.value or 0))
-    try:
-        program = _Program(model, {})
-        program.solve()
-        return program.solution.get_duals()
-    except DispatchError:
-        return {}
-    finally:
-        for variable, (domain, fixed) in zip(integers, before, strict=True):
-            variable.domain, variable.fixed = domain, fixed
 
 
 def _nonlinear(what: str) -> InputError:

@@ -13,10 +13,10 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from dtr_mpc.dispatch.cuts import Solved, accepts
 from dtr_mpc.dispatch.extension import Part, integers_of
 from dtr_mpc.dispatch.failure import DispatchError, Infeasible, Unbounded
 from dtr_mpc.dispatch.nonlinear import Shooting
+from dtr_mpc.dispatch.outcome import Solved
 from dtr_mpc.errors import InputError
 
 MOST_ROUNDS = 25
@@ -113,7 +113,7 @@ class _Program:
         rejected = []
         for unit, (flow, ageing) in zip(self.units, self.places, strict=True):
             settled = unit.correct(self.values[flow], only_tighten=only_tighten) or only_tighten
-            if not (settled and accepts(unit.asset, unit.asset.replay(self.values[flow]), self.values[ageing])):
+            if not (settled and unit.asset.accepts(self.values[flow], self.values[ageing])):
                 rejected.append(unit.asset.name)
         return rejected
 

@@ -1,6 +1,7 @@
 """The cuts in a linopy model, which is what PyPSA builds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -13,8 +14,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dtr_mpc.dispatch.asset import Asset
-from dtr_mpc.dispatch.cuts import Solved, converge
+from dtr_mpc.dispatch.cuts import converge
 from dtr_mpc.dispatch.failure import DispatchError, Infeasible, Unbounded
+from dtr_mpc.dispatch.outcome import Solved
 from dtr_mpc.dispatch.rows import Columns, Rows
 from dtr_mpc.dispatch.squares import Squares
 from dtr_mpc.errors import InputError, suggest
@@ -32,7 +34,9 @@ def solve(model: Any, assets: Sequence[Asset], flows: Sequence[Labels], solver: 
     squares = program.make_linear() if solver == "highs" and model.objective.is_quadratic else None
     budgets = [program.add_asset(columns, flow) for columns, flow in zip(parts, flows, strict=True)]
     if solver == "highs" and _is_plain(model):
-        _, rehearsed = converge(_Rehearsal(program), parts, squares)
+        rehearsal = _Rehearsal(program)
+        without_integers = rehearsal.without_integers if len(rehearsal.integers) else None
+        _, rehearsed = converge(rehearsal, parts, squares, without_integers)
     flows_pu, rounds = converge(program, parts, squares)
 
     priced = model.type in ("LP", "QP")  # a mixed-integer program has no duals
@@ -152,13 +156,29 @@ class _Rehearsal:
         self.highs.silent()
         self.highs.addVars(len(column), given.lb, given.ub)
         self.highs.changeColsCost(*every, given.c)
-        self.highs.changeColsIntegrality(*every, (given.vtypes != "C").astype(np.uint8))
+        self.integers = np.flatnonzero(given.vtypes != "C")
+        self._bounds = self._found = given.lb[self.integers], given.ub[self.integers]
+        self._set_integers(self._bounds, whole=True)
         lower, upper = np.where(given.sense == "<", -np.inf, given.b), np.where(given.sense == ">", np.inf, given.b)
         self._add_rows(sparse.csr_array(given.A), every[1], lower, upper)
 
     def add(self, group: Columns | Squares, rows: Rows) -> None:
         self.program.add(group, rows)
         self._add_rows(rows.matrix, self.columns[group], np.full(len(rows.upper), -np.inf), rows.upper)
+
+    @contextmanager
+    def without_integers(self) -> Iterator[None]:
+        """They are held where they were last found, or are free to take fractions if they never were."""
+        self._set_integers(self._found, whole=False)
+        try:
+            yield
+        finally:
+            self._set_integers(self._bounds, whole=True)
+
+    def _set_integers(self, bounds: tuple[Array, Array], *, whole: bool) -> None:
+        self._whole, count = whole, len(self.integers)
+        self.highs.changeColsBounds(count, self.integers, *bounds)
+        self.highs.changeColsIntegrality(count, self.integers, np.full(count, whole, np.uint8))
 
     def _add_rows(self, matrix: sparse.csr_array, columns: Labels, lower: Array, upper: Array) -> None:
         self.highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr, columns[matrix.indices], matrix.data)
@@ -167,6 +187,8 @@ class _Rehearsal:
         self.highs.run()
         _check("HiGHS", self.highs.modelStatusToString(self.highs.getModelStatus()).lower())
         values = np.array(self.highs.getSolution().col_value)
+        if self._whole:
+            self._found = (values[self.integers].round(),) * 2
         return {group: values[columns] for group, columns in self.columns.items()}
 
 

@@ -18,10 +18,10 @@ from dtr_mpc.api.inputs import TransformerLike
 from dtr_mpc.api.results import Result
 from dtr_mpc.dispatch import by_highs, by_ipopt
 from dtr_mpc.dispatch.asset import Asset, Terms
-from dtr_mpc.dispatch.cuts import Solved
 from dtr_mpc.dispatch.extension import extended, objective_of, refuse_other_kinds, wanted_duals
 from dtr_mpc.dispatch.failure import interruptible
-from dtr_mpc.dispatch.outcome import outcome
+from dtr_mpc.dispatch.guard import add_guard, unguarded
+from dtr_mpc.dispatch.outcome import Solved, outcome
 from dtr_mpc.errors import InputError, suggest
 
 SOLVERS = {"highs": by_highs.solve, "ipopt": by_ipopt.solve}
@@ -55,6 +55,7 @@ def add_thermal_limits(
     block = pyo.Block(concrete=True)
     block.flow_mva = pyo.Expression(range(len(flows)), initialize=dict(enumerate(flows)))
     block.dtr_mpc_asset = asset
+    add_guard(block)
     model.add_component(unique_component_name(model, "thermal_limits"), block)
     return block
 
@@ -69,7 +70,8 @@ def solve(model: Any, solver: str = "highs") -> Result:
     blocks = [block for block in model.block_data_objects(active=True) if hasattr(block, "dtr_mpc_asset")]
     assets = _named_apart([block.dtr_mpc_asset for block in blocks])
     flows = [[flow.expr for flow in block.flow_mva.values()] for block in blocks]
-    solved = solve_within(model, list(zip(assets, flows, strict=True)), solver)
+    with unguarded(blocks):
+        solved = solve_within(model, list(zip(assets, flows, strict=True)), solver)
     warnings = [] if assets else ["The model has no thermal limits. Call add_thermal_limits on it first."]
     return outcome(assets, solved, solver, _objective_value(model), warnings)
 

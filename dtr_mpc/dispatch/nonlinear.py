@@ -44,9 +44,7 @@ class Shooting:
         self.guess = self.coarse.run(self.start, idle, self.conditions).states.ravel()
 
     def row_bounds(self) -> tuple[Array, Array]:
-        bounds, count = self.asset.bounds, len(self.asset)
-        limit = np.column_stack([bounds.ceiling_c.get(name, np.full(count, np.inf)) for name in self.names])
-        onward = np.vstack([limit[1:], [bounds.end_c.get(name, np.inf) for name in self.names]])
+        limit, onward = self.asset.ceilings_c
         ceiling = np.repeat((limit - self.peak_k)[:, None], len(self.coarse.grid.instants), axis=1)
         ceiling[:, -1] = np.minimum(ceiling[:, -1], onward - self.end_k)
         ceiling = np.maximum(ceiling - BACK_OFF_K, self._idle_c + BACK_OFF_K)

@@ -1,14 +1,22 @@
 """What a solved dispatch tells of its transformers."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from dtr_mpc.api.results import Result
 from dtr_mpc.dispatch.asset import Asset
-from dtr_mpc.dispatch.cuts import Solved
 from dtr_mpc.report.dispatch import TRANSFORMERS
+from dtr_mpc.thermal.symbolic import Array
+
+
+class Solved(NamedTuple):
+    """Each asset's flows, and what an hour of each day's budget is worth, where the solver can tell."""
+
+    flows_pu: list[Array]
+    life_values: Sequence[Array | None]
+    rounds: int
 
 
 def outcome(assets: Sequence[Asset], solved: Solved, solver: str, objective: float, warnings: list[str]) -> Result:

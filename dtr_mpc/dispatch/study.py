@@ -12,9 +12,9 @@ from dtr_mpc.api.results import Result
 from dtr_mpc.api.schedule import LONGEST_PLAN
 from dtr_mpc.control import closed_loop
 from dtr_mpc.dispatch import study_results
-from dtr_mpc.dispatch.cuts import Solved
 from dtr_mpc.dispatch.failure import DispatchError
 from dtr_mpc.dispatch.for_pyomo import solve_within
+from dtr_mpc.dispatch.outcome import Solved
 from dtr_mpc.dispatch.power_flow import Dispatch, PowerFlow
 from dtr_mpc.dispatch.study_file import StudyFile
 from dtr_mpc.dispatch.study_results import Run
@@ -73,7 +73,7 @@ def _run(setup: Setup, policy: str, day_by_day: bool, solver: str) -> Run:
     """Each stretch starts from the outputs, the thermal states and the ledgers that the last one left."""
     edges = [*(setup.calendar.firsts.tolist() if day_by_day else [0]), len(setup.index)]
     wholes = list(setup.assets.values()) if policy == "dynamic" else []
-    assets = [asset.during(slice(edges[1])) for asset in wholes]
+    assets = [asset.first(edges[1]) for asset in wholes]
     ratings_mw, hours = _ratings_mw(setup, policy), setup.step / pd.Timedelta(hours=1)
     parts: list[Dispatch] = []
     solves: list[Solved] = []

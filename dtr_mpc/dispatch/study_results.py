@@ -15,7 +15,7 @@ from dtr_mpc.io.times import MINUTE
 from dtr_mpc.report.dispatch import COMPARISON, DETAIL
 from dtr_mpc.thermal.symbolic import Array
 
-_COLUMNS = ["kind", "name", "power_mw", "curtailed_mw", "price", "load_pu", "hot_spot_max_c", "ageing_h"]
+_COLUMNS = ["kind", "name", "power_mw", "curtailed_mw", "shed_mw", "price", "load_pu", "hot_spot_max_c", "ageing_h"]
 _COMPARED = [
     "status",
     "cost",
@@ -153,7 +153,7 @@ class _Account:
                 ["bus"] * served_mw.shape[1],
                 list(network.demand_mw),
                 power_mw=served_mw,
-                curtailed_mw=dispatch.shed_mw,
+                shed_mw=dispatch.shed_mw,
                 price=dispatch.price,
             ),
             _long(kinds, branches, power_mw=dispatch.flow_mw, **thermal),

@@ -17,6 +17,8 @@ from dtr_mpc.dispatch.asset import Asset, Terms
 from dtr_mpc.dispatch.network import Branch, Generator, Network
 from dtr_mpc.dispatch.study_file import MOST, GeneratorKeys, LineKeys, LoadKeys, StudyFile, TransformerKeys
 from dtr_mpc.errors import InputError, suggest
+from dtr_mpc.io.columns import KNOWN, LOADS
+from dtr_mpc.io.reader.headings import meaning_of
 from dtr_mpc.io.reader.matching import plain_name
 from dtr_mpc.io.series import checked_series
 from dtr_mpc.io.times import MINUTE, calendar_of
@@ -74,16 +76,33 @@ class Setup:
             return np.array(given, dtype=float)[self.index.hour]
         if not isinstance(given, str):
             return np.full(len(self.index), float(given))
-        if (name := plain_name(given)) not in self._columns:
-            raise InputError(f"{self._source} has no column {given!r}. {suggest(name, self._columns)}")
-        self._used.add(name)
+        self._used.add(name := self._column(given))
         values = pd.to_numeric(pd.Series(self._columns[name]), errors="coerce").to_numpy(float, na_value=np.nan)
         for row in np.flatnonzero(~(np.abs(values) <= MOST))[:1]:
             raise InputError(f"{self._source}, {self.index[row]}: {name} is not a number up to {MOST:g}. Fill one in.")
         return values
 
+    def _column(self, heading: str) -> str:
+        """The reader renames the headings that it knows. A load that it has converted would be out by that factor."""
+        if (name := plain_name(heading)) in self._columns:
+            return name
+        meant = meaning_of(heading)
+        for own in self._columns.keys() & KNOWN:
+            if meant and (read := meaning_of(own)) and read.quantity == meant.quantity:
+                if read.unit == meant.unit or not own.startswith("load"):
+                    return own
+                raise InputError(
+                    f"{self._source} is read with {own} and no {heading!r}. Name {own}, and mind its unit."
+                )
+        raise InputError(f"{self._source} has no column {heading!r}. {suggest(name, self._columns)}")
+
     def _load_pu(self, profile: Any) -> Array:
         if profile is None and "load_pu" not in self._columns:
+            for other in self._columns.keys() & LOADS:
+                raise InputError(
+                    f"demand follows load_pu, and {self._source} has {other} instead. Add a column load_pu; or give "
+                    f'each of [[loads]] a profile: "{other}" to multiply load_mw by it, or 1 for a flat load.'
+                )
             self.notes.assumed["load_pu"] = profile = 1
         return self._values("load_pu" if profile is None else profile)
 
@@ -135,9 +154,11 @@ class Setup:
             branches = [self._add_branch(keys, keys.name or f"transformer {number}", transformer.rated_mva)]
         else:
             branches = self._chosen(keys)
-        if keys.power_factor is None:
-            self.notes.assumed["power_factor"] = 1
-        terms = Terms(**keys.model_dump(include=set(Terms.__annotations__), exclude_none=True) | dict(self._terms))
+        own = keys.model_dump(include=set(Terms.__annotations__), exclude_none=True)
+        if keys.power_factor is None:  # the series' lowest, which is where --power-factor goes
+            given = "power_factor" if "power_factor" in self._columns else 1
+            self.notes.assumed["power_factor"] = own["power_factor"] = float(self._values(given).min())
+        terms = Terms(**own | dict(self._terms))
         asset = Asset.of(None, transformer, pd.Series(self._values(keys.ambient_c), self.index), terms)
         for branch in branches:
             if branch.name in self.assets:

@@ -114,8 +114,8 @@ def _detail_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     spread = [dearest[at] for at in np.unique(np.linspace(0, len(dearest) - 1, _MOST_MARKS).round().astype(int))]
     title = _some("Nodal prices", len(dearest), "that span them")
     yield Chart(title, "per MWh", _steps(buses, "name", spread, "price"))
-    lost = {"load shed": buses, "renewables curtailed": generators}
-    totals = {name: rows.curtailed_mw.groupby(level=0).sum() for name, rows in lost.items()}
+    lost = {"load shed": buses.shed_mw, "renewables curtailed": generators.curtailed_mw}
+    totals = {name: rows.groupby(level=0).sum() for name, rows in lost.items()}
     if marks := [Mark("steps", name, total.index, total.to_numpy()) for name, total in totals.items() if total.any()]:
         yield Chart("Energy lost", "MW", marks)
     yield from _unit_charts(transformers, summary, "name")
