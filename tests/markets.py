@@ -1,6 +1,7 @@
 """A synthetic market behind one transformer, as a user's Pyomo model, and the independent check of its dispatch."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 import oracle
@@ -79,10 +80,21 @@ class Market:
         return assert_kept(self.transformer, self.ambient_c, result.table.load_pu, **self.terms)
 
 
+@cache
+def settled(transformer, load_pu, ambient_c):
+    return oracle.Plant(transformer).settle(load_pu, ambient_c)
+
+
+@cache
+def fit_hot_spot_c(transformer, ambient_c):
+    plant = oracle.Plant(transformer)
+    return plant.settled_c(plant.continuous(ambient_c), ambient_c)["hot_spot"]
+
+
 def assert_kept(transformer, ambient_c, load_pu, initial_load_pu, ageing_budget=True, spent_h=None, **_):
     """SciPy's replay of these loads keeps every limit, the budget and the end rule. Returns the replay."""
     plant, weather, load_pu = oracle.Plant(transformer), ambient_c.to_frame("ambient_c"), np.abs(load_pu)
-    replay = plant.run(plant.settle(initial_load_pu, ambient_c.iloc[0]), weather, load_pu)
+    replay = plant.run(settled(transformer, initial_load_pu, ambient_c.iloc[0]), weather, load_pu)
     assert load_pu.max() <= transformer.limits.current_pu + 1e-6
     for name, limit in plant.limits_c().items():
         assert replay[f"{name}_max_c"].max() <= limit + 0.1, name
@@ -95,8 +107,7 @@ def assert_kept(transformer, ambient_c, load_pu, initial_load_pu, ageing_budget=
             spent, budgets = spent.cumsum(), budgets.cumsum()
         assert (spent <= budgets * 1.005).all(), "ageing"
     if len(weather) > 1 and weather.index[-1] - weather.index[0] >= pd.Timedelta("20h"):
-        fit = plant.settled_c(plant.continuous(ambient_c.iloc[-1]), ambient_c.iloc[-1])
-        assert replay.hot_spot_c.iloc[-1] <= fit["hot_spot"] + 0.1, "the end"
+        assert replay.hot_spot_c.iloc[-1] <= fit_hot_spot_c(transformer, ambient_c.iloc[-1]) + 0.1, "the end"
     return replay
 
 

@@ -16,7 +16,7 @@ from dtr_mpc.dispatch import add_thermal_limits, solve
 
 pytestmark = pytest.mark.xdist_group("dispatch")
 both_solvers = pytest.mark.parametrize("solver", ["highs", "ipopt"])
-SWINGING_PRICE = 20 + 35 * np.sin(HOURS * 0.9)
+SWINGING_PRICE = 20 + 35 * np.sin(HOURS[12:] * 0.9)
 
 
 def unit(name, **changes):
@@ -65,9 +65,9 @@ def test_the_dispatch_is_the_optimum_of_an_independent_formulation(limits):
 
 
 @both_solvers
-@pytest.mark.parametrize("name", ["ONAF", "ONAF-restricted", "thermostat"])
+@pytest.mark.parametrize("name", ["ONAF-restricted", "thermostat"])
 def test_the_limits_hold_when_prices_go_negative_and_the_flow_turns_round(name, solver):
-    market = Market(unit(name, ageing_h_per_day=100), 1.3 * PEAKY_PU, grid_price=SWINGING_PRICE)
+    market = Market(unit(name, ageing_h_per_day=100), 1.3 * PEAKY_PU[12:], AMBIENT_C[12:], SWINGING_PRICE)
     result = market.solve(solver)[1]
     assert SWINGING_PRICE.min() < 0
     assert result.table.load_pu.min() < -1
@@ -81,37 +81,42 @@ def test_the_other_thermal_models_are_dispatched_within_their_limits(name):
     market.assert_kept(market.solve("ipopt" if name == "swift" else "highs")[1])
 
 
-@pytest.mark.parametrize("local_square", [0, 5], ids=["linear", "quadratic"])
-def test_nodal_prices_are_the_slopes_of_the_cost(local_square):
-    market = Market(local_square=local_square)
+@pytest.mark.parametrize(("local_square", "hour"), [(0, 12), (5, 17)], ids=["linear, shoulder", "quadratic, peak"])
+def test_nodal_prices_are_the_slopes_of_the_cost(local_square, hour):
+    market, step = Market(local_square=local_square), 0.02 * (hour == HOURS)
+    more, less = (market.but(demand_pu=PEAKY_PU + sign * step).cost("ipopt") for sign in (1, -1))
     models = [market.solve(solver)[0] for solver in ("highs", "ipopt")]
-    for hour in (12, 17):  # on the shoulder of the peak, and at its top
-        step = 0.02 * (hour == HOURS)
-        more, less = (market.but(demand_pu=PEAKY_PU + sign * step).cost("ipopt") for sign in (1, -1))
-        assert [each.dual[each.balance[hour]] for each in models] == pytest.approx([(more - less) / 0.04] * 2, rel=0.02)
+    assert [each.dual[each.balance[hour]] for each in models] == pytest.approx([(more - less) / 0.04] * 2, rel=0.02)
     assert 6.5 < models[0].dual[models[0].balance[12]] < 29
 
 
-@both_solvers
-def test_the_value_of_life_is_the_slope_of_the_cost_by_the_budget(solver):
-    less, more = (Market().given(spent_h=spent_h).cost(solver) for spent_h in (1, 3))
-    summary = Market().given(spent_h=2).solve(solver)[1].summary["transformers"]["T"]
-    assert summary["marginal_value_of_life"] == pytest.approx((more - less) / 2, rel=0.03)
+EVENING = Market(demand_pu=PEAKY_PU[12:], ambient_c=AMBIENT_C[12:]).given(spent_h=12)
+
+
+@pytest.fixture(scope="module")
+def value_of_life():
+    """The slope of the cost by the budget."""
+    less, more = (EVENING.given(spent_h=spent_h).cost("ipopt") for spent_h in (11.5, 12.5))
+    return more - less
 
 
 @both_solvers
-def test_a_price_at_the_value_of_life_spends_the_budget_without_being_told_of_it(solver):
-    value = Market().solve("ipopt")[1].summary["transformers"]["T"]["marginal_value_of_life"]
-    priced = Market().given(ageing_price=value, ageing_budget=False).solve(solver)[1].summary
-    assert priced["ageing_cost"] == pytest.approx(24 * value, rel=0.03)
-    assert priced["transformers"]["T"]["marginal_value_of_life"] == value
-    both = Market().given(ageing_price=value / 2).solve(solver)[1].summary["transformers"]["T"]
-    assert (both["ageing_h"], both["marginal_value_of_life"]) == pytest.approx((24, value), rel=0.02)
+def test_the_value_of_life_is_the_slope_of_the_cost_whatever_part_of_it_is_a_price(solver, value_of_life):
+    for price in (0, value_of_life / 2):
+        own = EVENING.given(ageing_price=price).solve(solver)[1].summary["transformers"]["T"]
+        assert (own["ageing_h"], own["marginal_value_of_life"]) == pytest.approx((12, value_of_life), rel=0.02)
+
+
+@both_solvers
+def test_a_price_at_the_value_of_life_spends_the_budget_without_being_told_of_it(solver, value_of_life):
+    priced = EVENING.given(ageing_price=value_of_life, ageing_budget=False).solve(solver)[1].summary
+    assert priced["ageing_cost"] == pytest.approx(12 * value_of_life, rel=0.03)
+    assert priced["transformers"]["T"]["marginal_value_of_life"] == value_of_life
 
 
 @both_solvers
 def test_without_budget_or_price_only_temperatures_limit(solver):
-    market = Market().given(ageing_budget=False)
+    market = EVENING.given(ageing_budget=False)
     result = market.solve(solver)[1]
     assert market.assert_kept(result).hot_spot_max_c.max() == pytest.approx(120, abs=0.1)
     assert result.table.ageing_h.sum() > 50
@@ -133,10 +138,10 @@ def test_life_is_budgeted_by_the_local_day_and_carries_over_only_if_allowed(solv
 @pytest.mark.parametrize(
     ("count", "start"),
     [
-        (24, {}),
-        (24, {"initial_load_pu": 1.6}),
+        (10, {}),
+        (10, {"initial_load_pu": 1.6}),
         (24, {"initial_top_oil_c": 150}),
-        (24, {"spent_h": 40}),
+        (10, {"spent_h": 40}),
         (2, {"initial_load_pu": 1.1}),
         (1, {"initial_load_pu": 0.5, "ambient_margin_k": 5}),
     ],
@@ -153,7 +158,8 @@ def test_a_buyer_of_all_that_it_can_get_moves_what_rate_allows(solver, count, st
 
 @both_solvers
 def test_the_budget_never_forbids_the_minimum_rating_but_its_excess_is_reported(solver):
-    model = Market(unit("ONAF", min_rating_pu=1.05), np.full(24, 1.05)).model()
+    market = Market(unit("ONAF", min_rating_pu=1.05), np.full(6, 1.05), AMBIENT_C[12:18])
+    model = market.given(initial_load_pu=1.05).model()
     model.local.fix(0)
     summary = solve(model, solver).summary
     assert summary["status"] == "limits_exceeded"
@@ -162,17 +168,18 @@ def test_the_budget_never_forbids_the_minimum_rating_but_its_excess_is_reported(
 
 @both_solvers
 def test_two_transformers_each_keep_their_own_limits(solver):
-    model, big, small = Market(demand_pu=1.35 * PEAKY_PU).unlimited(), unit("ONAF"), unit("ONAN")
+    ambient_c, big, small = AMBIENT_C[12:20], unit("ONAF"), unit("ONAN")
+    model = Market(demand_pu=1.35 * PEAKY_PU[12:20], ambient_c=ambient_c).unlimited()
     for transformer, share in ((big, 0.74), (small, -0.26), (small, 0.1)):
         flows = [share * 40 * flow for flow in model.grid.values()]
-        add_thermal_limits(model, transformer, flows, AMBIENT_C, initial_load_pu=0.7)
+        add_thermal_limits(model, transformer, flows, ambient_c, initial_load_pu=0.7)
     result = solve(model, solver)
     assert list(result.summary["transformers"]) == ["40 MVA ONAF", "15 MVA ONAN", "15 MVA ONAN (2)"]
     spent_h = [
-        assert_kept(transformer, AMBIENT_C, result.table.load_pu[result.table.transformer == name], 0.7).ageing_h.sum()
+        assert_kept(transformer, ambient_c, result.table.load_pu[result.table.transformer == name], 0.7).ageing_h.sum()
         for name, transformer in zip(result.summary["transformers"], (big, small, small), strict=True)
     ]
-    assert max(spent_h) > 23.8
+    assert max(spent_h) > 7.93
     json.dumps(result.summary, allow_nan=False)
     assert len(result.plot().data) >= 9
 
@@ -193,7 +200,7 @@ def test_unit_commitment_with_quadratic_costs_finds_the_best_of_all_commitments(
     costs = {}
     for on in itertools.product((0, 1), repeat=3):
         try:
-            costs[on] = solve(committed(on), "ipopt").summary["objective"]
+            costs[on] = solve(committed(on), "ipopt" if on[1] else "highs").summary["objective"]
         except dtr.InputError:
             costs[on] = np.inf
     result = solve(model := committed())

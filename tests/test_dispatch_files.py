@@ -13,7 +13,7 @@ import tomli_w
 import dtr_mpc as dtr
 from dtr_mpc.dispatch import run_study
 
-pytestmark = pytest.mark.xdist_group("dispatch study")
+pytestmark = pytest.mark.xdist_group("dispatch")
 SAMPLES = Path(__file__).parent / "samples"
 TRIALS = 10 * int(os.environ.get("DTR_MPC_EXAMPLES", "2"))
 ODD_VALUES = [

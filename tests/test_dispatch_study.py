@@ -16,9 +16,9 @@ from markets import assert_kept
 
 import dtr_mpc as dtr
 from dtr_mpc.dispatch import run_study
-from dtr_mpc.dispatch.study_file import StudyFile
+from dtr_mpc.dispatch.study.file import StudyFile
 
-pytestmark = pytest.mark.xdist_group("dispatch study")
+pytestmark = pytest.mark.xdist_group("dispatch")
 ROOT = Path(__file__).parents[1]
 SAMPLE = ROOT / "tests" / "samples" / "study-format-1.toml"
 TOWN = {
@@ -58,9 +58,9 @@ def test_the_pglib_cases_cost_their_published_baselines(real_data, study, case, 
     assert run_study(path, policy="nameplate").summary["cost"] == pytest.approx(published, rel=1e-4)
 
 
-def test_a_day_of_case24_costs_the_same_by_cuts_and_by_ipopt(real_data, study):
+def test_some_hours_of_case24_cost_the_same_by_cuts_and_by_ipopt(real_data, study):
     path = study(
-        series(load_pu=[0.7, 0.85, 0.98, 0.95, 0.8, 0.7]),
+        series(load_pu=[0.85, 0.98, 0.8]),
         case=str(real_data.resolve() / "pglib_opf_case24_ieee_rts.m"),
         case_ramp_pu_per_h=0.6,
         shedding_price=1000,

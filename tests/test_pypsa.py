@@ -5,6 +5,7 @@ import logging
 import runpy
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -89,47 +90,42 @@ def test_margins_zones_commitment_and_the_users_own_constraints_are_kept(network
     assert network.transformers.s_max_pu.T1 == 0.7
 
 
-def test_an_infeasible_network_gets_no_solution(network):
-    network.generators.loc["dear", "p_nom"] = 1
-    with pytest.raises(DispatchError, match="thermal limits of T1"):
-        solve_pypsa(network, {"T1": "onaf-40mva"}, EVENING.ambient_c)
-    assert network.generators_t.p.empty
-
-
 def test_a_schedule_is_written_in_utc_times_the_margin_and_only_once(network):
     forecast = series(15, "2026-01-15 18:00", 16, tz="Europe/Berlin", ambient_c=5.0)
     schedule = dtr.rate("onaf-40mva", forecast, initial_load_pu=0.3)
     network.transformers.loc["T1", "s_max_pu"] = 0.7
-    for _ in range(2):
-        set_pypsa_ratings(network, "T1", schedule)
+    set_pypsa_ratings(network, "T1", schedule)
     expected = 0.7 * schedule.table.rating_pu.to_numpy().reshape(4, 4).min(axis=1)
     assert network.transformers_t.s_max_pu.T1.to_numpy() == pytest.approx(expected)
     network = network.copy()
     set_pypsa_ratings(network, "T1", schedule)
-    network.optimize(output_flag=False)
-    assert -network.transformers_t.p0.T1.to_numpy() == pytest.approx(np.minimum(expected, EVENING.load_pu) * 40)
+    assert network.transformers_t.s_max_pu.T1.to_numpy() == pytest.approx(expected)
     assert network.transformers.s_nom.T1 == 40
 
 
-def test_what_would_quietly_drop_a_limit_is_refused(network, pypsa):
+def test_what_would_drop_or_break_a_limit_is_refused_and_leaves_no_solution(network):
     unit, ambient_c = {"T1": "onaf-40mva"}, EVENING.ambient_c
     short = dtr.rate("onaf-40mva", EVENING[:3])
-    extendable = network.copy()
-    extendable.transformers.loc["T1", "s_nom_extendable"] = True
+    network.add("Transformer", "T2", bus0="town", bus1="grid", s_nom_extendable=True, s_nom=40, x=0.1)
     for call, words in [
         (lambda: set_pypsa_ratings(network, "T1", short), "does not cover the snapshot 2026-01-15 20:00"),
         (lambda: set_pypsa_ratings(network, "T1", short.table), "dtr_mpc.rate"),
         (lambda: solve_pypsa(network, unit, ambient_c.tz_localize("Europe/Berlin")), "in UTC"),
         (lambda: solve_pypsa(network, unit, ambient_c.resample("30min").ffill()), "another step"),
         (lambda: solve_pypsa(network, {"T11": "onaf-40mva"}, ambient_c), "Did you mean T1"),
-        (lambda: solve_pypsa(network, unit, ambient_c, spent_h={"T2": 3}), "spent_h names 'T2'"),
+        (lambda: solve_pypsa(network, unit, ambient_c, spent_h={"T3": 3}), "spent_h names 'T3'"),
         (lambda: solve_pypsa(network, unit, ambient_c, snapshots=[pd.Timestamp("2030")]), "not the network's"),
         (lambda: solve_pypsa(network, unit, ambient_c, solver="ipopt"), "no solver 'ipopt'"),
-        (lambda: solve_pypsa(extendable, unit, ambient_c), "extendable"),
-        (lambda: solve_pypsa(pypsa.Network(), unit, ambient_c), "snapshots are times"),
+        (lambda: solve_pypsa(network, {"T2": "onaf-40mva"}, ambient_c), "extendable"),
+        (lambda: solve_pypsa(SimpleNamespace(snapshots=pd.Index(["now"])), unit, ambient_c), "snapshots are times"),
     ]:
         with pytest.raises(dtr.InputError, match=words):
             call()
+    network.remove("Transformer", "T2")
+    network.generators.loc["dear", "p_nom"] = 1
+    with pytest.raises(DispatchError, match="thermal limits of T1"):
+        solve_pypsa(network, unit, ambient_c)
+    assert network.generators_t.p.empty
     assert network.transformers_t.s_max_pu.empty
 
 

@@ -35,7 +35,7 @@ def dispatch(
 ) -> None:
     """Economic dispatch of a network under nameplate, ambient-adjusted and dynamic ratings."""
     from dtr_mpc.dispatch import DispatchError, run_study
-    from dtr_mpc.dispatch.study_file import StudyFile
+    from dtr_mpc.dispatch.study.file import StudyFile
 
     series = series or StudyFile.load(study).series
     delivery.check(study, series, *reading.files)

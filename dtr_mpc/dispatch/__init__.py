@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from dtr_mpc.dispatch.for_pandapower import add_pandapower_controller
     from dtr_mpc.dispatch.for_pyomo import add_thermal_limits, solve
     from dtr_mpc.dispatch.for_pypsa import set_pypsa_ratings, solve_pypsa
-    from dtr_mpc.dispatch.study import run_study
+    from dtr_mpc.dispatch.study.run import run_study
 
 __all__ = [
     "DispatchError",
@@ -25,7 +25,7 @@ _HOMES = {
     "DispatchError": "failure",
     "add_pandapower_controller": "for_pandapower",
     "add_thermal_limits": "for_pyomo",
-    "run_study": "study",
+    "run_study": "study.run",
     "set_pypsa_ratings": "for_pypsa",
     "solve": "for_pyomo",
     "solve_pypsa": "for_pypsa",

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dtr_mpc.control.case import Case
 from dtr_mpc.thermal.interval import Interval
-from dtr_mpc.thermal.symbolic import Array, evaluate, function, side_by_side
+from dtr_mpc.thermal.symbolic import Array, evaluate, side_by_side
 
 _FORGOTTEN = 1e-5  # of the largest slope in a row
 
@@ -50,6 +50,7 @@ class Slopes:
 
 @lru_cache(maxsize=32)
 def _jacobian(interval: Interval) -> ca.Function:
+    """It runs only a few times, so finding its common subexpressions would cost more than it saves."""
     state, load, _ = interval.inputs
     outputs = ca.vertcat(*interval.outcome(*interval.inputs))
-    return function("slopes", interval.inputs, [ca.jacobian(outputs, ca.vertcat(state, load)).T])
+    return ca.Function("slopes", interval.inputs, [ca.densify(ca.jacobian(outputs, ca.vertcat(state, load)).T)])

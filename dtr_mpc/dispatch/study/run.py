@@ -1,4 +1,4 @@
-"""A dispatch study: one network under nameplate, ambient-adjusted and dynamic ratings."""
+"""One network under nameplate, ambient-adjusted and dynamic ratings."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -11,14 +11,14 @@ from dtr_mpc.api.inputs import SeriesLike
 from dtr_mpc.api.results import Result
 from dtr_mpc.api.schedule import LONGEST_PLAN
 from dtr_mpc.control import closed_loop
-from dtr_mpc.dispatch import study_results
 from dtr_mpc.dispatch.failure import DispatchError
 from dtr_mpc.dispatch.for_pyomo import solve_within
 from dtr_mpc.dispatch.outcome import Solved
-from dtr_mpc.dispatch.power_flow import Dispatch, PowerFlow
-from dtr_mpc.dispatch.study_file import StudyFile
-from dtr_mpc.dispatch.study_results import Run
-from dtr_mpc.dispatch.study_setup import Setup
+from dtr_mpc.dispatch.study import results
+from dtr_mpc.dispatch.study.file import StudyFile
+from dtr_mpc.dispatch.study.power_flow import Dispatch, PowerFlow
+from dtr_mpc.dispatch.study.results import Run
+from dtr_mpc.dispatch.study.setup import Setup
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.files import Source
 from dtr_mpc.thermal.symbolic import Array
@@ -54,9 +54,9 @@ def run_study(
         raise InputError(
             f"{study}: its series covers more than the ten days that one dispatch takes. Run it day by day."
         )
-    heading = study_results.heading(setup) | {"solver": solver, "day_by_day": bool(day_by_day)}
+    heading = results.heading(setup) | {"solver": solver, "day_by_day": bool(day_by_day)}
     if policy is not None:
-        return study_results.in_detail(setup, heading | {"policy": policy}, _run(setup, policy, day_by_day, solver))
+        return results.in_detail(setup, heading | {"policy": policy}, _run(setup, policy, day_by_day, solver))
 
     runs: dict[str, Run | DispatchError] = {}
     for each in POLICIES:
@@ -66,7 +66,7 @@ def run_study(
             runs[each] = error
     if all(isinstance(run, DispatchError) for run in runs.values()):
         raise DispatchError(f"{study}: {runs['dynamic']}")
-    return study_results.compared(setup, heading, runs)
+    return results.compared(setup, heading, runs)
 
 
 def _run(setup: Setup, policy: str, day_by_day: bool, solver: str) -> Run:

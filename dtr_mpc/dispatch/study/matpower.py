@@ -9,7 +9,7 @@ import numpy as np
 from matpowercaseframes.constants import COLUMNS
 from matpowercaseframes.reader import parse_file
 
-from dtr_mpc.dispatch.network import BASE_MVA, Branch, Generator, Network
+from dtr_mpc.dispatch.study.network import BASE_MVA, Branch, Generator, Network
 from dtr_mpc.errors import InputError
 from dtr_mpc.io.files import read_text
 from dtr_mpc.thermal.symbolic import Array

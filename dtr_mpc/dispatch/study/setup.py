@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from dtr_mpc.api.inputs import Notes, SeriesLike
-from dtr_mpc.dispatch import matpower
 from dtr_mpc.dispatch.asset import Asset, Terms
-from dtr_mpc.dispatch.network import Branch, Generator, Network
-from dtr_mpc.dispatch.study_file import MOST, GeneratorKeys, LineKeys, LoadKeys, StudyFile, TransformerKeys
+from dtr_mpc.dispatch.study import matpower
+from dtr_mpc.dispatch.study.file import MOST, GeneratorKeys, LineKeys, LoadKeys, StudyFile, TransformerKeys
+from dtr_mpc.dispatch.study.network import Branch, Generator, Network
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.columns import KNOWN, LOADS
 from dtr_mpc.io.reader.headings import meaning_of

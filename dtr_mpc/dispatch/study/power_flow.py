@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from dtr_mpc.dispatch.network import BASE_MVA, Branch, Network
+from dtr_mpc.dispatch.study.network import BASE_MVA, Branch, Network
 from dtr_mpc.thermal.symbolic import Array
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from dtr_mpc.api.results import Result
 from dtr_mpc.dispatch.failure import DispatchError
 from dtr_mpc.dispatch.outcome import lifted_notes, status_of
-from dtr_mpc.dispatch.power_flow import Dispatch
-from dtr_mpc.dispatch.study_setup import Setup
+from dtr_mpc.dispatch.study.power_flow import Dispatch
+from dtr_mpc.dispatch.study.setup import Setup
 from dtr_mpc.io.times import MINUTE
 from dtr_mpc.report.dispatch import COMPARISON, DETAIL
 from dtr_mpc.thermal.symbolic import Array
