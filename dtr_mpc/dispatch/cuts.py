@@ -54,6 +54,8 @@ def converge(
                 for _ in range(MOST_ROUNDS):
                     if not cut()[1]:
                         break
+                else:
+                    without_integers = None  # or the rounds would multiply
         values, wrong = cut()
         if not wrong:
             return [values[columns][columns.flow] for columns in assets], rounds
