@@ -200,6 +200,7 @@ def test_unit_commitment_with_quadratic_costs_finds_the_best_of_all_commitments(
     costs = {}
     for on in itertools.product((0, 1), repeat=3):
         try:
+            # The middle hour needs the generator, and IPOPT is slow to prove that.
             costs[on] = solve(committed(on), "ipopt" if on[1] else "highs").summary["objective"]
         except dtr.InputError:
             costs[on] = np.inf
