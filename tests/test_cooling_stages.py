@@ -98,3 +98,15 @@ def test_safe_against_bursts_from_rest_under_an_oil_thermostat(changes):
         run = plant.run(plant.settle(0, -30), forecast, ratings * loaded)
         assert run.hot_spot_max_c.max() <= 120.1
         assert run.ageing_h.sum() <= 1.005 * transformer.limits.ageing_h_per_day / 2
+
+
+def test_the_controller_keeps_cooling_out_of_service_until_told_otherwise():
+    day, controller = series(count=14), dtr.Controller(ALWAYS_ON, initial_load_pu=0.7)
+    controller.observe(day[:1].assign(load_pu=0.7, cooling_out=1))
+    controller.observe(day[1:2].assign(load_pu=0.7))
+    unsaid, out, back = (
+        controller.plan(day[2:].assign(**said)) for said in ({}, {"cooling_out": 1}, {"cooling_out": 0})
+    )
+    assert unsaid.table.rating_pu.tolist() == pytest.approx(out.table.rating_pu.tolist(), abs=0.002)
+    assert unsaid.table.rating_pu.mean() < 0.8 * back.table.rating_pu.mean()
+    assert "last measured as 1" in unsaid.summary["warnings"][-1]

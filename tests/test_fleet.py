@@ -189,6 +189,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(address, monkeypatch):
     changed = dtr.fleet("in/fleet.csv", "out", scheduler=address, changes={"limits.current_pu": 1.1})
     assert (changed.summary["up_to_date"], changed.table.rating_max_pu.max()) == (0, 1.1)
     assert not Path("out/u5.csv").exists(), "a stale schedule is worse than none"
+    assert Path("out/u5.csv.stale").exists()
 
 
 def test_no_stale_schedule_passes_unnoticed_and_a_slip_in_an_option_removes_none(address):

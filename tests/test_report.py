@@ -82,6 +82,12 @@ def test_a_plot_holds_the_tables_figures():
     assert lines["spent so far that day"][-1] == pytest.approx(schedule.table.ageing_h.sum())
 
 
+def test_time_runs_forward_through_a_clock_change():
+    figure = dtr.simulate("onaf-40mva", series(30, "2026-10-25", 8, "Europe/Berlin", load_pu=1)).plot()
+    assert all(set(np.diff(trace.x)) == {np.timedelta64(30, "m")} for trace in figure.data)
+    assert figure.layout.xaxis.title.text == "UTC+02:00"
+
+
 def test_a_long_run_is_thinned_without_losing_its_peak():
     load_pu = np.full(40_000, 0.5)
     load_pu[12_345] = 1.4

@@ -120,6 +120,17 @@ class Inputs:
         self.columns["cooling_out"] = np.full(len(self.index), min(stages, len(self.transformer.unit.stages) - 1.0))
         self.outlook = replace(self.outlook, conditions=self._conditions())
 
+    def keep_cooling_out(self, measured: float) -> None:
+        """A series of load and weather does not know that the fans have stopped, and must not set them going again."""
+        if measured and "cooling_out" not in self.columns:
+            self.assume_cooling_out(measured)
+            taken = "The plan takes it to stay so, until the measurements or the forecast give another figure."
+        elif measured and self.columns["cooling_out"][0] < measured:
+            taken = "The plan follows the forecast, which has that cooling back in service now."
+        else:
+            return
+        self.notes.warnings.append(f"cooling_out was last measured as {measured:g}. {taken}")
+
     def _conditions(self) -> Conditions:
         statuses = {name: self.column(name, np.nan) for name in columns.STATUSES if name in self.columns}
         records, unit = conditions(self.column("ambient_c", np.nan), **statuses), self.transformer.unit

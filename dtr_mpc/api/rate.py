@@ -75,6 +75,7 @@ class Controller:
         self._time: pd.Timestamp | None = None
         self._step: pd.Timedelta | None = None
         self._doubts: list[str] = []
+        self._cooling_out = 0.0
 
     @property
     def time(self) -> pd.Timestamp | None:
@@ -84,6 +85,7 @@ class Controller:
     def plan(self, forecast: SeriesLike) -> Schedule:
         """The schedule for a forecast that starts now. Planning does not move time on."""
         inputs = forecast_inputs(self._transformer, forecast, self._step)
+        inputs.keep_cooling_out(self._cooling_out)
         outlook = hedged(inputs.outlook, self._options)
         horizon, now = self._horizon_at(inputs, outlook, within_rating=True)
         inputs.notes.warnings += self._doubts
@@ -95,6 +97,8 @@ class Controller:
         Returns the temperatures and the ageing that the controller takes them to have had.
         """
         inputs = Inputs(self._transformer, measurements, self._step)
+        if self._cooling_out and "cooling_out" not in inputs.columns:
+            inputs.assume_cooling_out(self._cooling_out)
         load_pu, outlook = inputs.carried_load_pu(), inputs.outlook
         horizon, _ = self._horizon_at(inputs, outlook, within_rating=False)
         ledger, readings, traces = horizon.ledger, inputs.readings_c(), []
@@ -107,7 +111,7 @@ class Controller:
             doubted += [(now, name) for name in seen.set_aside]
         self._doubts = set_aside(inputs, [(now, name) for name in seen.set_aside])
         inputs.notes.warnings += set_aside(inputs, doubted)
-        self._time = inputs.index[-1] + inputs.step
+        self._time, self._cooling_out = inputs.index[-1] + inputs.step, outlook.conditions["cooling_out"][-1]
         trace = Trace.joined(traces)
         summary = what_happened(inputs, {}, trace, outlook.demand_pu, ledger)
         summary["alarms"] = [

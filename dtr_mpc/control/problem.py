@@ -71,7 +71,8 @@ class Problem:
         self.carries = bool(self.budget.carry_h.any())
         self.program = self.formulation.stage(self.carries).program(len(outlook))
         # Life is counted in hours at the allowed rate, and worth against its mean, so that any case is well scaled.
-        self.life_unit_h = max(case.unit.limits.ageing_h_per_day, self.budget.free_h.max()) / 24
+        hours = min(len(outlook) * outlook.step_min / 60, 1)
+        self.life_unit_h = max(case.unit.limits.ageing_h_per_day * hours, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
         self.worth_unit = float(worth.mean()) or 1.0
         self._reach_pu = np.minimum(outlook.demand_pu + _REACH * outlook.spread_pu, _MOST_PU)

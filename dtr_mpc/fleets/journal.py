@@ -53,10 +53,10 @@ class Journal:
             journal.write(_lines([entry]))
 
     def withdraw(self, file: str) -> None:
-        """Remove an earlier run's schedule for a unit that now fails, so that nobody loads it by stale ratings."""
+        """Set aside an earlier run's schedule for a unit that now fails, so that nobody loads it by stale ratings."""
         if self._is_ours(file):
             with writing(self._folder / file):
-                (self._folder / file).unlink()
+                (self._folder / file).replace(self._folder / f"{file}.stale")
 
     def others(self, files: Container[str]) -> list[str]:
         """The schedules that earlier runs left in the folder, apart from these."""

@@ -1,6 +1,7 @@
 """Charts as Plotly figures."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta, timezone
 from html import escape
 from itertools import cycle
 from typing import Any
@@ -68,6 +69,8 @@ def _height_px(chart: Chart) -> int:
 def _axes(chart: Chart) -> tuple[dict[str, Any], dict[str, Any]]:
     x_axis = {"title": _text(chart.x_label) or None, "automargin": True}
     y_axis = {"title": _text(chart.y_label), "automargin": True, "showgrid": True}
+    for times in [mark.x for mark in chart.marks if getattr(mark.x, "tz", None)][:1]:
+        x_axis["title"] = x_axis["title"] or f"UTC{times[0].isoformat()[19:]}"
     if any(mark.kind == "spans" for mark in chart.marks):
         return x_axis | {"type": "date"}, y_axis | {"type": "category", "ticks": ""}
     if any(isinstance(first, str) for mark in chart.marks if mark.x is not None for first in list(mark.x[:1])):
@@ -122,10 +125,11 @@ def _is_time(x: Any) -> bool:
 
 
 def _values(x: Any) -> np.ndarray:
-    """Times are drawn as the local clock shows them."""
+    """Times are drawn by the local clock. If that changes on the way, they keep its first offset."""
     index = pd.Index(x)
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy().astype("datetime64[s]")
+        steady = index if index.tz is None else index.tz_convert(timezone(index[0].utcoffset() or timedelta()))
+        return steady.tz_localize(None).to_numpy().astype("datetime64[s]")
     return np.array([_text(each) if isinstance(each, str) else each for each in index])
 
 

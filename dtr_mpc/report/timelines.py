@@ -49,12 +49,14 @@ def _loading(loads: pd.DataFrame, summary: Summary) -> Chart:
 
 def _temperatures(table: pd.DataFrame, summary: Summary) -> Chart:
     limits, times = summary["limits"], pd.DatetimeIndex(table.index)
-    ends = times + pd.Timedelta(minutes=summary["step_min"])
+    ends = times[1:].append(times[-1:] + pd.Timedelta(minutes=summary["step_min"]))
     marks = [Mark("steps", "hot spot, peak", times, table["hot_spot_max_c"])]
     oil = "top_oil_c" if "top_oil_c" in table else "bottom_oil_c"
     for name in dict.fromkeys(["hot_spot_c", oil, *(name for name in limits if name in table)]):
         label = name.removesuffix("_c").replace("_", " ")
-        marks += [Mark("line", label, ends, table[name])] * (name != "hot_spot_c")
+        marks += [Mark("line", label, ends.insert(0, times[0]), np.append(np.nan, table[name]))] * (
+            name != "hot_spot_c"
+        )
         marks += [Mark("limit", f"{label} limit", times, np.full(len(times), limits[name]))] if name in limits else []
     marks.append(Mark("steps", "ambient", times, table["ambient_c"]))
     return Chart("Temperatures when loaded at the ratings" if "status" in summary else "Temperatures", "°C", marks)

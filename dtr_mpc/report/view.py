@@ -10,6 +10,7 @@ Fact: TypeAlias = tuple[str, str]
 """A label of ten letters at most, and a line of text."""
 
 _MOST_LINES = 10
+_PERMITTED = ("rating_", "emergency_", "added_", "scale", "duration_min")
 _DECIMALS = {"_c": 1, "_k": 2, "_pu": 4, "_mva": 2, "_h": 3}
 
 
@@ -58,7 +59,7 @@ def plain(value: Any) -> str:
 
 
 def cell(column: str, value: Any) -> str:
-    """A table's value, for a reader. No rating is rounded up."""
+    """A table's value, for a reader. Nothing that is permitted is rounded up."""
     if pd.isna(value):
         return ""
     if hasattr(value, "strftime"):
@@ -66,6 +67,8 @@ def cell(column: str, value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     decimals = next((count for ending, count in _DECIMALS.items() if str(column).endswith(ending)), 3)
-    if str(column).startswith(("rating_", "emergency_")):
+    if abs(value) >= 1e9:
+        return f"{value:.4g}"
+    if str(column).startswith(_PERMITTED):
         value = (value + 1e-9) // 10**-decimals * 10**-decimals
     return f"{value:.{decimals}f}"

@@ -98,7 +98,7 @@ class _Cycle:
         settings = self.store.keep_settings(inputs.transformer, options, zone_of(now))
         books, changed_s, _ = self._booked(news, self.store.settings(1), now_s, correcting=True)
         books.adopt(settings)
-        _keep_cooling_out(inputs, books.point.seen)
+        inputs.keep_cooling_out(books.point.seen.cooling_out)
 
         # A rerun starts from what the first run started from, so that it gives the same.
         before, point = self.store.plan_at(now_s - 1), books.point
@@ -213,20 +213,6 @@ def _with_first_start(options: Options, store: Store, inputs: Inputs) -> Options
     if others := [name for name in _START if getattr(options, name) not in (None, first[name])]:
         inputs.notes.warnings.append(f"No use is made of {', '.join(others)}: the store has its own state.")
     return replace(options, **first)
-
-
-def _keep_cooling_out(inputs: Inputs, seen: LastSeen) -> None:
-    """A forecast of load and weather does not know that the fans have stopped, and must not set them going again."""
-    if not seen.cooling_out:
-        return
-    if "cooling_out" not in inputs.columns:
-        inputs.assume_cooling_out(seen.cooling_out)
-        taken = "The plan takes it to stay so, until the measurements or the forecast give another figure."
-    elif inputs.columns["cooling_out"][0] < seen.cooling_out:
-        taken = "The plan follows the forecast, which has that cooling back in service now."
-    else:
-        return
-    inputs.notes.warnings.append(f"cooling_out was last measured as {seen.cooling_out:g}. {taken}")
 
 
 def _present(
