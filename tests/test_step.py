@@ -51,12 +51,12 @@ def test_a_week_of_steps_gives_the_ratings_of_its_backtest(store):
     week = dtr.read_series("autumn-week").iloc[::2]
     week.loc[week.index[0], "ambient_forecast_c"] = week.ambient_c.iloc[0]  # so that both start alike
     plant = UNIT.replace({"thermal.top_oil_rise_k": 56})
-    expected = dtr.backtest(UNIT, week, plant=plant).table
+    expected = dtr.backtest(UNIT, week, plant=plant, horizon="8h").table  # short plans have the flattest optima
     told = pd.DataFrame({"load_pu": week.load_forecast_pu, "ambient_c": week.ambient_forecast_c})
     measured = expected[["load_pu", "ambient_c", "top_oil_c"]]
     given = {"store": store, "initial_load_pu": week.load_pu.iloc[0]}
     ratings = [
-        dtr.step(UNIT, told[now : now + 24], measurements=measured[now - 1 : now], **given).table.rating_pu.iloc[0]
+        dtr.step(UNIT, told[now : now + 8], measurements=measured[now - 1 : now], **given).table.rating_pu.iloc[0]
         for now in range(len(week))
     ]
     assert ratings == pytest.approx(expected.rating_pu.tolist(), rel=0.005)

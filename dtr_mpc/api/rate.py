@@ -7,7 +7,6 @@ from dtr_mpc.api.emergency import Durations, durations_min
 from dtr_mpc.api.inputs import Inputs, SeriesLike, TransformerLike, as_transformer, hedged, settled_load_pu, start
 from dtr_mpc.api.options import FORECAST_ERROR, Options
 from dtr_mpc.api.results import Result, table_of
-from dtr_mpc.api.schedule import LONGEST_PLAN as LONGEST_PLAN
 from dtr_mpc.api.schedule import Schedule, forecast_inputs, schedule_of
 from dtr_mpc.api.simulate import set_aside, what_happened
 from dtr_mpc.control import solvers

@@ -75,6 +75,7 @@ class Problem:
         self.life_unit_h = max(case.unit.limits.ageing_h_per_day * hours, self.budget.free_h.max()) / 24
         worth = outlook.value * np.clip(outlook.demand_pu, 0.02, 1)
         self.worth_unit = float(worth.mean()) or 1.0
+        self.is_unsolved = False
         self._reach_pu = np.minimum(outlook.demand_pu + _REACH * outlook.spread_pu, _MOST_PU)
         self._records = self.coarse.dynamics.records(self.conditions)
         self._lowest_c = self.coarse.paths(self.state, bounds.floor_pu, self.conditions)
@@ -101,6 +102,7 @@ class Problem:
         parameters = stage.prepared(np.column_stack([*given, self._records]), ceilings, scales)
         solution = solvers.solve(self.program, solver, parameters, self._variables(given, guess), guess.warm)
         if solution is None:
+            self.is_unsolved = True
             return None
         gaps, rows = np.hsplit(solution.multipliers.reshape(len(outlook), -1), [stage.states])
         multipliers = rows * scales

@@ -55,8 +55,11 @@ def search(case: Case, bounds: Bounds, solvers: list[str], guess_pu: Array) -> F
     solvers = suited(solvers, len(guess_pu), cramped=cramped, repeated=case.previous_multipliers is not None)
     for tried, solver in enumerate(solvers):
         for attempt in _ATTEMPTS:
-            if found := _optimise(Problem(case, bounds, attempt.density), solver, guess_pu, attempt):
+            problem = Problem(case, bounds, attempt.density)
+            if found := _optimise(problem, solver, guess_pu, attempt):
                 return found._replace(failed=tuple(solvers[:tried]))
+            if problem.is_unsolved and solver != solvers[-1]:
+                break  # a finer grid mends a poor model, not a solver that is lost, and there Fatrop may hang
     return _bisect(case, bounds)._replace(failed=tuple(solvers))
 
 

@@ -42,6 +42,9 @@ CREATE TABLE plans (  -- as issued, and never changed. Each is in force until th
     columns BLOB NOT NULL  -- the forecast and the ratings
 );
 CREATE INDEX plans_by_start ON plans (start_s);
+CREATE TABLE warm_starts (  -- the solver's multipliers for the last plans. They only help the next solve
+    plan INTEGER PRIMARY KEY, multipliers BLOB NOT NULL
+);
 CREATE TABLE alarms (
     plan INTEGER, number INTEGER, kind TEXT NOT NULL, time TEXT NOT NULL, message TEXT NOT NULL,
     PRIMARY KEY (plan, number)

@@ -19,6 +19,7 @@ from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import SENSORS
 from dtr_mpc.io.database import DamageError
 from dtr_mpc.io.transformer import Transformer
+from dtr_mpc.thermal.symbolic import Array
 
 MEASURED = ("load_pu", "ambient_c", "energised", "overexcited", "cooling_out", *(f"{name}_c" for name in SENSORS))
 LONGEST_ROW_S = 3600
@@ -166,6 +167,16 @@ class Store:
         for position, alarm in enumerate(alarms):
             self._insert("alarms", {"plan": number, "number": position, **alarm})
         return number
+
+    def multipliers(self, plan: Issued) -> Array | None:
+        blob = self._value("SELECT multipliers FROM warm_starts WHERE plan = ?", plan.id)
+        return None if blob is None else np.array(_unpacked(blob))
+
+    def keep_multipliers(self, plan: int, multipliers: Array | None, before: Issued | None) -> None:
+        """Those of the plan `before` stay too, for a rerun."""
+        self._database.execute("DELETE FROM warm_starts WHERE plan IS NOT ?", (before and before.id,))
+        if multipliers is not None:
+            self._insert("warm_starts", {"plan": plan, "multipliers": _packed(multipliers.tolist())})
 
     def alarms(self, start_s: int, end_s: int) -> list[dict[str, Any]]:
         """Those of the plans that start in this time, in order, each with its `plan` and that plan's `start_s`."""

@@ -2,13 +2,12 @@
 
 from functools import lru_cache
 
-import casadi as ca
 import numpy as np
 
 from dtr_mpc.thermal.conditions import USUAL, Conditions, conditions
 from dtr_mpc.thermal.equations import equations_of
 from dtr_mpc.thermal.shape import parted
-from dtr_mpc.thermal.symbolic import Array, Expr, evaluate
+from dtr_mpc.thermal.symbolic import Array, evaluate
 from dtr_mpc.thermal.unit import Unit
 
 _STIFF_LOAD_PU = 1.5  # nonlinear models speed up with load, so their time constants are taken here
@@ -27,10 +26,6 @@ class Dynamics:
         self.weights = slopes[-1][1].T
         """What each state counts for in each temperature, one row a temperature."""
         self.figures[len(figures) :] = self.time_constants_min.ravel()
-
-    def symbols(self) -> tuple[Expr, Expr, Expr]:
-        """Fresh symbols for a state, a load and one interval's conditions."""
-        return ca.SX.sym("state", self.size), ca.SX.sym("load"), ca.SX.sym("condition", len(USUAL))
 
     def records(self, conditions: Conditions) -> Array:
         """One row an interval, for the functions of `equations`."""

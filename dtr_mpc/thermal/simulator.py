@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Self
 
-import casadi as ca
 import numpy as np
 
 from dtr_mpc.thermal.conditions import Conditions
 from dtr_mpc.thermal.dynamics import Dynamics, dynamics_of
 from dtr_mpc.thermal.grids import Grid, coarse_grid, fine_grid
-from dtr_mpc.thermal.interval import Marched, interval_of
+from dtr_mpc.thermal.interval import interval_of
 from dtr_mpc.thermal.lags import Lags
-from dtr_mpc.thermal.symbolic import Array, Expr, chained, evaluate, function, side_by_side
+from dtr_mpc.thermal.symbolic import Array, chained, evaluate, side_by_side
 from dtr_mpc.thermal.unit import Unit
 
 _BLOCK = 2048  # intervals worked at a time, which keeps the memory small and in the cache
@@ -77,17 +76,6 @@ class Simulator:
         else:
             paths = evaluate(chained(self.shared.detail, len(load_pu)), *inputs)[1:]
         return dict(zip(self.dynamics.names, paths, strict=True))
-
-    def march(self, state: Expr, load: Expr, condition: Expr) -> Marched:
-        """One interval as expressions, with this unit's own figures."""
-        return self.shared.march(state, load, ca.vertcat(condition, ca.DM(self.dynamics.figures)))
-
-    @cached_property
-    def interval(self) -> ca.Function:
-        """The shared `outcome`, with this unit's own figures."""
-        inputs = [self.shared.inputs[0], *self.dynamics.symbols()[1:]]
-        outputs = self.shared.outcome(*inputs[:2], ca.vertcat(inputs[2], ca.DM(self.dynamics.figures)))
-        return function("interval", inputs, outputs)
 
     def trace(self, outputs: list[Array]) -> Trace:
         """The outputs of `outcome`, by name."""

@@ -54,5 +54,8 @@ CREATE TABLE settings (  -- each version of the transformer's figures and of the
     json TEXT NOT NULL UNIQUE
 );
 INSERT INTO "settings" VALUES(1,'{"assumed": {"insulation.life_used_h": 0, "insulation.normal_life_h": 180000, "limits.carry_over_days": 0, "limits.current_pu": 1.5, "limits.hot_spot_c": 120, "limits.min_rating_pu": 0, "limits.top_oil_c": 105, "size": "medium", "thermal.hot_spot_factor": 1.3, "thermal.k11": 0.5, "thermal.k21": 2.0, "thermal.k22": 2.0, "thermal.restricted_flow": false, "thermal.x": 0.8, "thermal.y": 1.3}, "figures": {"cooling": "ONAF", "format": 1, "insulation": {"paper": "kraft"}, "limits": {"ageing_h_per_day": 24, "loading": "normal"}, "name": "Typical 40 MVA ONAF", "rated_current_a": 2100, "rated_mva": 40.0, "thermal": {"hot_spot_gradient_k": 26, "loss_ratio": 6, "model": "iec", "oil_time_constant_min": 150, "top_oil_rise_k": 52, "winding_time_constant_min": 7}}, "options": {"ambient_margin_k": 0.0, "emergency_min": {"lte": 240}, "forecast_error": 0.03, "initial_load_pu": null, "initial_top_oil_c": null, "solver": "fatrop", "spent_h": null}, "zone": null}');
+CREATE TABLE warm_starts (  -- the solver's multipliers for the last plans. They only help the next solve
+    plan INTEGER PRIMARY KEY, multipliers BLOB NOT NULL
+);
 CREATE INDEX plans_by_start ON plans (start_s);
 COMMIT;

@@ -105,7 +105,7 @@ class _Cycle:
         horizon = RecedingHorizon(inputs.transformer.unit, chain, point.estimate, point.ledger)
         if before:
             horizon.planned_pu, horizon.planned_step_min = np.array(before.columns["rating_pu"]), before.step_s / 60
-            horizon.since_plan_min = (now_s - before.start_s) / 60
+            horizon.since_plan_min, horizon.multipliers = (now_s - before.start_s) / 60, self.store.multipliers(before)
         plan = horizon.plan(hedged(inputs.outlook, self.options))
         schedule = schedule_of(inputs, now, plan, point.estimate, self.options, durations)
 
@@ -115,8 +115,11 @@ class _Cycle:
         summary = schedule.summary
         summary |= _present(now, point, plan, summary["alarms"], list(self._past(since_s)))
         issued = _issued(inputs, schedule, plan, point, since_s)
-        same = self.last and replace(self.last, id=None) == issued
-        summary["plan"] = self.last.id if self.last and same else self.store.keep_plan(issued, summary["alarms"])
+        if self.last and replace(self.last, id=None) == issued:
+            summary["plan"] = self.last.id
+        else:
+            summary["plan"] = self.store.keep_plan(issued, summary["alarms"])
+            self.store.keep_multipliers(summary["plan"], horizon.multipliers, before)
         return schedule
 
     def catch_up(self, news: Intake, last: Issued) -> int:
