@@ -6,7 +6,6 @@ The cases and their judge are in tests/rough.py, so that a failure is kept as a 
 import multiprocessing
 import os
 import sys
-import threading
 import time
 import warnings
 from collections import Counter
@@ -24,6 +23,8 @@ def run(seed: int) -> tuple[int, str, str, list[str], float]:
     """The model, the kind of outcome, what is wrong, and the seconds taken."""
     import rough
 
+    from dtr_mpc.control.watchdog import left_behind
+
     case, started = rough.rough_case(seed), time.perf_counter()
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
@@ -31,9 +32,9 @@ def run(seed: int) -> tuple[int, str, str, list[str], float]:
         outcome = "unsafe" if faults else schedule.summary["solver"]
     except Exception as error:
         outcome, faults = "crash", [repr(error)]
-    for thread in threading.enumerate():
-        if thread.name == "fatrop" and (thread.join(2) or thread.is_alive()):
-            thread.name, outcome = "counted", "hang"
+    if left_behind.is_set():
+        outcome = "hang"
+        left_behind.clear()
     return seed, case.transformer.thermal.model, outcome, faults, time.perf_counter() - started
 
 

@@ -1,11 +1,13 @@
 """Every speed target, each against its peer in the same run. The two take turns, so a busy machine slows both."""
 
+import compileall
 import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from common import verdict
 from peer_do_mpc import Peer
 
 import dtr_mpc as dtr
+from dtr_mpc.control import closed_loop
 
 HORIZON, STEPS, START_PU = 96, 288, 0.6
 UNIT = dtr.Transformer.load("onaf-40mva")
@@ -51,19 +54,30 @@ class Loop:
 
 
 def closed_loop_step() -> Lines:
-    loop, theirs_pu = Loop(WEEK, HORIZON, STEPS), []
+    """The steps of a real backtest: plan, replay, explain, run the plant and observe it. The others run in between."""
+    loop, theirs_pu, seconds, honest = Loop(WEEK, HORIZON, STEPS), [], [], closed_loop.mpc
     peer = Peer(WEEK.load_pu.to_numpy(), WEEK.ambient_c.to_numpy(), HORIZON, 15, START_PU)
-    seconds = in_turn(STEPS, loop.step, lambda _: theirs_pu.append(peer.step()))
-    ours, theirs = np.median(seconds, axis=1)
-    served = np.minimum([loop.ratings_pu, theirs_pu], loop.rows[: STEPS + 1, 0]).sum(axis=1)
-    energy, apart_pu = served[0] / served[1] - 1, np.median(np.abs(np.subtract(loop.ratings_pu, theirs_pu)))
+    clock = [time.perf_counter()]
+
+    def between_steps() -> None:
+        if (now := len(seconds)) < STEPS:
+            clock.append(time.perf_counter())
+            theirs_pu.append(peer.step())
+            clock.append(time.perf_counter())
+            loop.step(now)
+            clock.append(time.perf_counter())
+            seconds.append(np.diff(clock[-4:]))
+
+    with patch.object(closed_loop, "mpc", lambda *arguments: honest(*arguments[:-1], between_steps)):
+        ours_pu = dtr.backtest(UNIT, WEEK[: STEPS + HORIZON], initial_load_pu=START_PU).table.rating_pu[:STEPS]
+    ours, theirs, tabled = np.median(seconds[1:], axis=0) * 1e3
+    served = np.minimum([ours_pu, theirs_pu], loop.rows[:STEPS, 0]).sum(axis=1)
+    energy, apart_pu = served[0] / served[1] - 1, np.median(np.abs(ours_pu - theirs_pu))
     yield f"step: as do-mpc to {energy:+.3%} of energy and {apart_pu:.4f} pu", abs(energy) < 1e-3 and apart_pu < 0.002
-    yield (
-        f"step: {ours * 1e3:.1f} ms, do-mpc {theirs * 1e3:.0f}: {theirs / ours:.1f} times, least 10",
-        theirs >= 10 * ours,
-    )
-    tail = np.percentile(seconds[0], 99) / ours
+    yield f"step: {ours:.1f} ms, do-mpc {theirs:.0f}: {theirs / ours:.1f} times, least 10", theirs >= 10 * ours
+    tail = np.percentile(seconds[1:], 99, axis=0)[0] * 1e3 / ours
     yield f"step: the 99th percentile is {tail:.1f} times the median, most 5", tail <= 5
+    yield f"step with DataFrames: {tabled:.1f} ms, {theirs / tabled:.1f} times, least 5", theirs >= 5 * tabled
 
 
 def year_of_simulation() -> Lines:
@@ -83,6 +97,7 @@ def whole_process() -> Lines:
     def running(*arguments: str | Path) -> Callable[[int], object]:
         return lambda _: subprocess.run(arguments, check=True, capture_output=True)
 
+    compileall.compile_dir(Path(dtr.__file__).parent, quiet=1)  # as pip does when it installs
     command = Path(sys.executable).with_name("dtr-mpc")
     rate, bare = (
         running(command, "rate", "onaf-40mva", "winter-day"),
@@ -112,13 +127,13 @@ def ten_times_the_backtest() -> Lines:
     ratio = np.divide(*np.median(in_turn(1, lambda _: backtest(100), lambda _: backtest(10)), axis=1))
     yield f"backtest: it takes {ratio:.1f} times as long, most 15", ratio <= 15
     sizes = []
-    for days in (10, 100):
+    for days in (34, 340):  # both past the block in which a replay works
         tracemalloc.start()
         table_bytes = backtest(days).memory_usage(deep=True).sum()
         sizes.append((tracemalloc.get_traced_memory()[1], table_bytes))
         tracemalloc.stop()
     peak, output = np.diff(sizes, axis=0)[0] / 1e6
-    yield f"backtest: the peak of its arrays grows {peak:.1f} MB, and its table {output:.1f}", peak <= 20 * output
+    yield f"backtest: the peak of its arrays grows {peak:.1f} MB, and its table {output:.1f}", peak <= 5 * output
 
 
 if __name__ == "__main__":

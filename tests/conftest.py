@@ -2,7 +2,6 @@ import importlib.util
 import os
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
@@ -60,9 +59,9 @@ def command(tmp_path, monkeypatch, capsys):
 @pytest.fixture(autouse=True)
 def no_solver_left_spinning():
     """A Fatrop that hangs is survived, but it burns a core for good, so it must not pass unseen."""
-    before = set(threading.enumerate())
+    from dtr_mpc.control.watchdog import left_behind
+
     yield
-    for thread in set(threading.enumerate()) - before:
-        if thread.name == "fatrop":
-            thread.join(2)
-            assert not thread.is_alive()
+    hung = left_behind.is_set()
+    left_behind.clear()
+    assert not hung

@@ -7,7 +7,7 @@ import pytest
 from cases import UNITS, random_case, series
 
 import dtr_mpc as dtr
-from dtr_mpc.control import formulation, solvers
+from dtr_mpc.control import formulation, solvers, watchdog
 
 ONAF = dtr.Transformer.load("onaf-40mva")
 UNBUDGETED = ONAF.replace({"limits.ageing_h_per_day": 1e6})
@@ -148,7 +148,7 @@ def test_a_fatrop_that_never_returns_is_left_behind(monkeypatch, request):
         return honest(*arguments)
 
     monkeypatch.setattr(solvers, "evaluate_with_stats", stuck)
-    monkeypatch.setattr(solvers, "_left_behind", threading.Event())
+    monkeypatch.setattr(watchdog, "left_behind", threading.Event())
     monkeypatch.setattr(solvers, "_FATROP_PATIENCE_S", 0.05)
     summary = dtr.rate(ONAF, series(count=24)).summary
     assert (summary["status"], summary["solver"]) == ("optimal", "ipopt")

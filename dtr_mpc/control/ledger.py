@@ -1,15 +1,13 @@
 """The account of insulation life: what each day may spend, and what it has spent."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from dtr_mpc.control.outlook import Calendar
 from dtr_mpc.thermal.limits import Limits
 from dtr_mpc.thermal.symbolic import Array
 
 
-@dataclass(frozen=True)
-class Ledger:
+class Ledger(NamedTuple):
     """The account as it stands at some moment of one day."""
 
     limits: Limits

@@ -1,14 +1,13 @@
 """The interior-point solvers, behind one call."""
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
+from functools import partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from dtr_mpc.control import watchdog
 from dtr_mpc.control.stagewise import LONGEST_KEPT, Program
 from dtr_mpc.errors import InputError, require, suggest
 from dtr_mpc.thermal.symbolic import Array, evaluate, evaluate_with_stats
@@ -18,17 +17,15 @@ SOLVERS = ("fatrop", "ipopt", "cyipopt")
 _LONGEST_FOR_FATROP = 400
 _FATROP_PATIENCE_S = 10.0
 
-_left_behind = threading.Event()
-
-T = TypeVar("T")
-
 # The figures suit an objective of about 100 a stage. A solve that needs more iterations has jammed, and may hang.
 _OPTIONS = {"print_level": 0, "max_iter": 45, "tol": 1e-4, "tol_acceptable": 1e-4, "mu_init": 1.0}
 # A warm start begins at the end of the central path and stays there.
 _WARM = dict.fromkeys(["mu_init", "bound_push", "bound_frac"], 1e-4) | dict.fromkeys(
     ["tol", "tol_acceptable", "compl_inf_tol"], 1e-3
 )
-_IPOPT_OPTIONS = {"print_level": 0, "max_iter": 600, "tol": 1e-5, "mu_init": 1.0, "sb": "yes"}
+_IPOPT_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 600, "tol": 1e-5, "mu_init": 1.0}
+# Its matrix is a narrow band, which needs neither a tenfold reserve of memory nor refinement as a rule.
+_IPOPT_OPTIONS |= {"mumps_mem_percent": 100, "min_refinement_steps": 0}
 
 
 class Solution(NamedTuple):
@@ -47,7 +44,7 @@ def chain(solver: str) -> list[str]:
 
 def suited(solvers: list[str], intervals: int, *, cramped: bool, repeated: bool) -> list[str]:
     """The chain without Fatrop if the problem is too long for it or leaves it little room, or if it has once hung."""
-    unfit = cramped or intervals > (LONGEST_KEPT if repeated else _LONGEST_FOR_FATROP) or _left_behind.is_set()
+    unfit = cramped or intervals > (LONGEST_KEPT if repeated else _LONGEST_FOR_FATROP) or watchdog.left_behind.is_set()
     return [solver for solver in solvers if solver != "fatrop" or not unfit]
 
 
@@ -66,36 +63,10 @@ def _by_casadi(program: Program, solver: str, given: Array, guess: Array, warm: 
         program.built[solver, warm] = _nlpsol(program, solver, warm)
     built = program.built[solver, warm]
     bounds = program.bounds(guess[: program.stage.states])
-    arguments = guess, given, *bounds, np.zeros(guess.size), np.zeros(bounds[-1].size)
-    patience_s = _FATROP_PATIENCE_S if solver == "fatrop" else None
-    outputs, buffer = _within(patience_s, lambda: evaluate_with_stats(built, *arguments))
-    if not buffer.stats()["success"]:
-        return None
-    return Solution(outputs[built.index_out("x")][0], outputs[built.index_out("lam_g")][0])
-
-
-def _within(seconds: float | None, work: Callable[[], T]) -> T:
-    """The result of `work`, or TimeoutError.
-
-    Fatrop loops for ever, deaf to its iteration limit and to Ctrl-C, if its linear system comes to hold a NaN.
-    Nothing can stop it then, but on a thread of its own it can be left behind. That costs a core, so only once.
-    """
-    if seconds is None:
-        return work()
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, name="fatrop", daemon=True).start()
-    try:
-        return outcome.result(seconds)
-    except TimeoutError:
-        _left_behind.set()
-        raise
+    run = partial(evaluate_with_stats, built, guess, given, *bounds, np.zeros(guess.size), np.zeros(bounds[-1].size))
+    outputs, stats = watchdog.within(_FATROP_PATIENCE_S, run) if solver == "fatrop" else run()
+    variables, _, _, _, multipliers, _ = outputs
+    return Solution(variables[0], multipliers[0]) if stats["success"] else None
 
 
 def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
@@ -109,6 +80,10 @@ def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
     options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     if solver == "fatrop":
         derivatives |= {"nlp_grad_f": functions["gradient"], "nlp_hess_l": functions["slope_and_hessian"]}
+        # After a solve, CasADi differentiates the whole problem for outputs that are of no use here.
+        inputs = functions["slope_and_hessian"].mx_in()
+        unused = [ca.MX.zeros(inputs[position].shape) for position in (2, 3, 0, 1)]
+        derivatives["nlp_grad"] = ca.Function("unused", inputs, unused)
         options |= {
             "structure_detection": "manual",
             "N": count,
@@ -119,7 +94,7 @@ def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
         }
     else:
         derivatives |= {"nlp_grad_f": functions["objective_and_gradient"], "nlp_hess_l": program.upper_hessian}
-        options["ipopt"] = _IPOPT_OPTIONS
+        options |= {"ipopt": _IPOPT_OPTIONS, "no_nlp_grad": True}
     options["cache"] = {name: _renamed(name, derivative) for name, derivative in derivatives.items()}
     problem = {"x": x, "p": p, "f": functions["objective"](x, p), "g": functions["constraints"](x, p)}
     return ca.nlpsol("rating", solver, problem, options)

@@ -61,7 +61,7 @@ class Insulation(Figures):
         if self.condition:
             return self._log_scission(self.condition, hot_spot_c) - self._log_scission("dry", reference_c)
         if self.paper == "kraft" and not self.arrhenius:
-            return math.log(2) * (hot_spot_c - reference_c) / 6
+            return (hot_spot_c - reference_c) * (math.log(2) / 6)
         return 15000 / (reference_c + 273) - 15000 / (hot_spot_c + 273)
 
     def law(self) -> Self:

@@ -2,17 +2,28 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from dtr_mpc.thermal.conditions import COOLING_OUT, USUAL
-from dtr_mpc.thermal.model import Drive
+from dtr_mpc.thermal.model import Drive, ThermalModel
 from dtr_mpc.thermal.shape import Shape
 from dtr_mpc.thermal.symbolic import Array, Expr, function
+from dtr_mpc.thermal.unit import CoolingStage
 
+ABSURD_C = 1000
 _SETTLING_STEPS = 24
 _SHARP_K, _SMOOTH_K = 2e-4, 0.5
+
+
+def driven(stage: CoolingStage, enclosure_k: Expr, load: Expr, given: Any, smooth: bool) -> tuple[ThermalModel, Drive]:
+    """A stage's model and what drives it, under the `given` conditions. Takes arrays and expressions alike."""
+    rounded = (load**2 + 1e-4) ** 0.5 if smooth else load  # powers of the load have a corner at zero
+    weather = given["ambient_c"] + enclosure_k, given["energised"], given["overexcited"]
+    drive = Drive(rounded / stage.rating_pu, *weather, _SMOOTH_K if smooth else _SHARP_K)
+    return stage.thermal.scaled(given["oil_factor"], given["gradient_factor"]), drive
 
 
 class Equations:
@@ -30,13 +41,9 @@ class Equations:
         self._record = record = ca.vertcat(usual, figures, ca.SX.sym("lags", self.size * len(shape.stages)))
 
         given = dict(zip(USUAL, ca.vertsplit(usual), strict=True))
-        ambient_c = given["ambient_c"] + self.shape.enclosure_k
-        rounded = ca.sqrt(load**2 + 1e-4) if smooth else load  # powers of the load have a corner at zero
-        blur_k = _SMOOTH_K if smooth else _SHARP_K
         each_rates, each_temperatures = [], []
         for stage in self.shape.stages:
-            model = stage.thermal.scaled(given["oil_factor"], given["gradient_factor"])
-            drive = Drive(rounded / stage.rating_pu, ambient_c, given["energised"], given["overexcited"], blur_k)
+            model, drive = driven(stage, self.shape.enclosure_k, load, given, smooth)
             each_rates.append(ca.vertcat(*model.rates(ca.vertsplit(state), drive)))
             each_temperatures.append(ca.vertcat(*model.temperatures(ca.vertsplit(state), drive).values()))
         rates, temperatures = self.of_stage(record, each_rates), self.of_stage(record, each_temperatures)
@@ -76,7 +83,7 @@ class Equations:
 
     def ageing_rate(self, hot_spot_c: Expr) -> Expr:
         """V, held finite at the absurd temperatures that a solver may try."""
-        return ca.exp(self.shape.insulation.log_ageing_rate(ca.fmin(hot_spot_c, 1000)))
+        return ca.exp(self.shape.insulation.log_ageing_rate(ca.fmin(hot_spot_c, ABSURD_C)))
 
     @cached_property
     def oil_direction(self) -> Array:

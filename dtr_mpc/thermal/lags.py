@@ -1,10 +1,14 @@
-"""Linear lags in closed form, on whole arrays: ten times quicker than marching them through CasADi."""
+"""Linear lags in closed form, on whole arrays: several times quicker than marching them through CasADi."""
 
 import numpy as np
 
+from dtr_mpc.thermal.conditions import Conditions
 from dtr_mpc.thermal.dynamics import Dynamics
+from dtr_mpc.thermal.equations import ABSURD_C, driven
 from dtr_mpc.thermal.grids import Grid
-from dtr_mpc.thermal.symbolic import Array, evaluate, side_by_side
+from dtr_mpc.thermal.symbolic import Array
+
+_FORGOTTEN_AFTER = 20  # time constants, after which a jump of 100 K has left 2e-7
 
 
 class Lags:
@@ -14,38 +18,47 @@ class Lags:
     """
 
     def __init__(self, dynamics: Dynamics, grid: Grid) -> None:
-        self._equations, self._hours = dynamics.equations, grid.weights / 60
-        left = np.exp(-grid.instants[:, None] / dynamics.time_constants_min[-1])
-        self._left, self._felt = left[-1], dynamics.weights[:, None, :] * left
+        self._dynamics, self._hours, self._lags_min = dynamics, grid.weights / 60, dynamics.time_constants_min[-1]
+        left = np.exp(-grid.instants[:, None] / self._lags_min)
+        self._left, self._felt = left[-1][:, None], dynamics.weights[:, None, :] * left
+        self._fading = [np.exp(-np.arange(0, _FORGOTTEN_AFTER, grid.instants[-1] / lag)) for lag in self._lags_min]
 
-    def run(self, state: Array, load_pu: Array, records: Array) -> list[Array]:
-        aims, aims_c = self._settled(load_pu, records)
+    def run(self, state: Array, load_pu: Array, conditions: Conditions) -> list[Array]:
+        aims, aims_c = self._settled(load_pu, conditions)
         return self._outcome(self._gaps(state, aims), aims, aims_c)
 
-    def branch(self, states: Array, load_pu: Array, records: Array) -> list[Array]:
-        aims, aims_c = self._settled(load_pu, records)
+    def branch(self, states: Array, load_pu: Array, conditions: Conditions) -> list[Array]:
+        aims, aims_c = self._settled(load_pu, conditions)
         return self._outcome(np.transpose(states) - aims, aims, aims_c)
 
-    def paths(self, state: Array, load_pu: Array, records: Array) -> list[Array]:
-        aims, aims_c = self._settled(load_pu, records)
+    def paths(self, state: Array, load_pu: Array, conditions: Conditions) -> list[Array]:
+        aims, aims_c = self._settled(load_pu, conditions)
         return [path.T for path in self._felt @ self._gaps(state, aims) + aims_c[:, None]]
 
-    def _settled(self, load_pu: Array, records: Array) -> list[Array]:
+    def _settled(self, load_pu: Array, conditions: Conditions) -> tuple[Array, Array]:
         """Where each interval would lead: states and temperatures, one column an interval."""
-        return [each.T for each in evaluate(side_by_side(self._equations.settled, len(load_pu)), load_pu, records)]
+        unit, smooth = self._dynamics.unit, self._dynamics.equations.smooth
+        model, drive = driven(unit.stages[-1], unit.enclosure_k, np.asarray(load_pu), conditions, smooth)
+        rates = np.array(model.rates([0.0] * len(self._lags_min), drive))
+        rates[0] += conditions["oil_push"]
+        aims = rates * self._lags_min[:, None]
+        return aims, np.array(list(model.temperatures(list(aims), drive).values()))
 
     def _gaps(self, state: Array, aims: Array) -> Array:
-        """Each gap is the jump in the aim plus what is left of the last gap. The sum is taken by doubling."""
-        gaps = np.empty_like(aims, order="C")
-        gaps[:, 0], gaps[:, 1:] = state - aims[:, 0], aims[:, :-1] - aims[:, 1:]
-        left, span = self._left[:, None], 1
-        while span < gaps.shape[1]:
-            gaps[:, span:] += left * gaps[:, :-span]
-            left, span = left * left, 2 * span
+        """Each gap is the jump in the aim, plus what is left of all earlier jumps."""
+        count = aims.shape[1]
+        gaps = np.concatenate([state[:, None], aims[:, :-1]], axis=1) - aims
+        for row, fading in enumerate(self._fading):
+            gaps[row] = np.convolve(gaps[row], fading[:count])[:count]
         return gaps
 
     def _outcome(self, gaps: Array, aims: Array, aims_c: Array) -> list[Array]:
-        paths = self._felt @ gaps + aims_c[:, None]
-        hot_spot_c = np.minimum(paths[self._equations.names.index("hot_spot")], 1000)
-        ageing_h = self._hours @ np.exp(self._equations.shape.insulation.log_ageing_rate(hot_spot_c))
-        return [(aims + self._left[:, None] * gaps).T, paths[:, -1].T.copy(), paths.max(axis=1).T, ageing_h[:, None]]
+        offsets_k, hot_spot = self._felt @ gaps, self._dynamics.names.index("hot_spot")
+        end_c, peak_c = aims_c + offsets_k[:, -1], aims_c + offsets_k.max(axis=1)
+        path_c = offsets_k[hot_spot]
+        path_c += aims_c[hot_spot]
+        if peak_c[hot_spot].max() > ABSURD_C:
+            path_c = np.minimum(path_c, ABSURD_C)
+        rates = self._dynamics.unit.insulation.log_ageing_rate(path_c)
+        ageing_h = self._hours @ np.exp(rates, out=rates)
+        return [(aims + self._left * gaps).T, end_c.T, peak_c.T, ageing_h[:, None]]

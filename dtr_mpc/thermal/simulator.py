@@ -15,7 +15,7 @@ from dtr_mpc.thermal.lags import Lags
 from dtr_mpc.thermal.symbolic import Array, chained, evaluate, side_by_side
 from dtr_mpc.thermal.unit import Unit
 
-_BLOCK = 2048  # intervals worked at a time, which keeps the memory small and in the cache
+_BLOCK = 36_000  # instants worked at a time, which keeps the memory small and in the cache
 
 
 @dataclass(frozen=True)
@@ -51,30 +51,31 @@ class Simulator:
 
     def run(self, state: Array, load_pu: Array, conditions: Conditions) -> Trace:
         """One interval after another, from `state`."""
-        parts = []
-        for first in range(0, len(load_pu), _BLOCK):
-            inputs = load_pu[first : first + _BLOCK], self.dynamics.records(conditions[first : first + _BLOCK])
+        parts, block = [], max(_BLOCK // len(self.grid.instants), 100)
+        for first in range(0, len(load_pu), block):
+            loads, some = load_pu[first : first + block], conditions[first : first + block]
             if self._lags:
-                parts.append(self.trace(self._lags.run(state, *inputs)))
+                outputs = self._lags.run(state, loads, some)
             else:
-                parts.append(self.trace(evaluate(chained(self.shared.outcome, len(inputs[0])), state, *inputs)))
+                outputs = evaluate(chained(self.shared.outcome, len(loads)), state, loads, self.dynamics.records(some))
+            parts.append(self.trace(outputs))
             state = parts[-1].states[-1]
         return Trace.joined(parts)
 
     def branch(self, states: Array, load_pu: Array, conditions: Conditions) -> Trace:
         """Many separate intervals, each from its own state."""
-        inputs = states, load_pu, self.dynamics.records(conditions)
         if self._lags:
-            return self.trace(self._lags.branch(*inputs))
-        return self.trace(evaluate(side_by_side(self.shared.outcome, len(load_pu)), *inputs))
+            return self.trace(self._lags.branch(states, load_pu, conditions))
+        records = self.dynamics.records(conditions)
+        return self.trace(evaluate(side_by_side(self.shared.outcome, len(load_pu)), states, load_pu, records))
 
     def paths(self, state: Array, load_pu: Array, conditions: Conditions) -> dict[str, Array]:
         """Each temperature at every instant of the grid, one row an interval."""
-        inputs = state, load_pu, self.dynamics.records(conditions)
         if self._lags:
-            paths = self._lags.paths(*inputs)
+            paths = self._lags.paths(state, load_pu, conditions)
         else:
-            paths = evaluate(chained(self.shared.detail, len(load_pu)), *inputs)[1:]
+            records = self.dynamics.records(conditions)
+            paths = evaluate(chained(self.shared.detail, len(load_pu)), state, load_pu, records)[1:]
         return dict(zip(self.dynamics.names, paths, strict=True))
 
     def trace(self, outputs: list[Array]) -> Trace:
@@ -82,7 +83,7 @@ class Simulator:
         states, end, peak, ageing_h = outputs
         names = self.dynamics.names
         return Trace(
-            states, dict(zip(names, end.T, strict=True)), dict(zip(names, peak.T, strict=True)), ageing_h[:, 0]
+            states, dict(zip(names, end.T, strict=False)), dict(zip(names, peak.T, strict=False)), ageing_h[:, 0]
         )
 
 

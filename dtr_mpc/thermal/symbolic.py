@@ -1,8 +1,9 @@
 """Small tools for writing CasADi expressions and evaluating them on NumPy arrays."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal, TypeAlias
-from weakref import WeakKeyDictionary
+from threading import get_ident
+from typing import Any, Literal, TypeAlias, cast
 
 import casadi as ca
 import numpy as np
@@ -12,9 +13,6 @@ Expr: TypeAlias = Any
 """A CasADi expression, or a plain number."""
 
 Array: TypeAlias = NDArray[np.float64]
-
-# Weak, since a solver that is no longer wanted can hold hundreds of megabytes.
-_LAYOUTS: "WeakKeyDictionary[ca.Function, tuple[list[int], list[tuple[int, int]]]]" = WeakKeyDictionary()
 
 
 def exactly(figure: Expr, value: Literal[0, 1]) -> bool:
@@ -56,34 +54,36 @@ def side_by_side(single: ca.Function, count: int) -> ca.Function:
 
 def evaluate(compiled: ca.Function, *arguments: ArrayLike) -> list[Array]:
     """Call `compiled`. Each CasADi column, in or out, is a NumPy row; a sparse output is one row of its entries."""
-    return evaluate_with_stats(compiled, *arguments)[0]
+    return _caller(compiled)(arguments)
 
 
-def evaluate_with_stats(compiled: ca.Function, *arguments: ArrayLike) -> tuple[list[Array], Any]:
-    """As `evaluate`, with the buffer whose `stats()` describe the call.
-
-    CasADi's usual conversion of arrays costs more than a whole simulation, so it is handed their memory.
-    """
-    buffer, call = compiled.buffer()
-    sizes, shapes = _LAYOUTS.get(compiled) or _LAYOUTS.setdefault(compiled, _layout(compiled))
-    inputs = [_flat(argument) for argument in arguments]
-    if [values.size for values in inputs] != sizes:
-        raise ValueError(f"{compiled.name()} takes arguments of sizes {sizes}")
-    outputs = [np.empty(shape) for shape in shapes]
-    for index, values in enumerate(inputs):
-        buffer.set_arg(index, values.data)
-    for index, values in enumerate(outputs):
-        buffer.set_res(index, values.reshape(-1).data)
-    call()
-    return outputs, buffer
+def evaluate_with_stats(compiled: ca.Function, *arguments: ArrayLike) -> tuple[list[Array], dict[str, Any]]:
+    """As `evaluate`, with a solver's account of the call."""
+    caller = _caller(compiled)
+    return caller(arguments), caller.buffer.stats()
 
 
-def _flat(argument: ArrayLike) -> Array:
-    array = np.ravel(argument)
-    return array.view(np.float64) if array.dtype.names else array.astype(np.float64, copy=False)
+class _Caller:
+    """CasADi's usual conversion of arrays costs more than a whole simulation, so it is handed arrays of its own."""
+
+    def __init__(self, compiled: ca.Function) -> None:
+        self.buffer, self._call = compiled.buffer()
+        self._inputs = [np.zeros(compiled.nnz_in(index)) for index in range(compiled.n_in())]
+        patterns = [compiled.sparsity_out(index) for index in range(compiled.n_out())]
+        self._outputs = [np.zeros(each.shape[::-1] if each.is_dense() else (1, each.nnz())) for each in patterns]
+        for index, values in enumerate(self._inputs):
+            self.buffer.set_arg(index, values.data)
+        for index, values in enumerate(self._outputs):
+            self.buffer.set_res(index, values.reshape(-1).data)
+
+    def __call__(self, arguments: Sequence[ArrayLike]) -> list[Array]:
+        for own, argument in zip(self._inputs, arguments, strict=True):
+            own[:] = np.asarray(argument).reshape(own.shape)
+        self._call()
+        return [values.copy() for values in self._outputs]
 
 
-def _layout(compiled: ca.Function) -> tuple[list[int], list[tuple[int, int]]]:
-    patterns = [compiled.sparsity_out(index) for index in range(compiled.n_out())]
-    shapes = [pattern.shape[::-1] if pattern.is_dense() else (1, pattern.nnz()) for pattern in patterns]
-    return [compiled.nnz_in(index) for index in range(compiled.n_in())], shapes
+def _caller(compiled: ca.Function) -> _Caller:
+    """One for each thread. It is kept on the function, and goes with it: a solver can hold hundreds of megabytes."""
+    callers = vars(compiled).setdefault("callers", {})
+    return callers.get(get_ident()) or cast(_Caller, callers.setdefault(get_ident(), _Caller(compiled)))

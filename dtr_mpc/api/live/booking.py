@@ -6,7 +6,6 @@ treatment: the books go back to a checkpoint before it, and forward again.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +88,7 @@ class Books:
         self.point, self._today = point._replace(settings=settings, estimate=estimate), None
         # A clock that goes back over midnight must not open a new day, with a new budget.
         day = min(point.ledger.day, int(self._calendar().day[0]))
-        self.point = self.point._replace(ledger=replace(point.ledger, limits=new.limits, day=day))
+        self.point = self.point._replace(ledger=point.ledger._replace(limits=new.limits, day=day))
 
     def _pieces(self, plan: Issued | None, until_s: int) -> Iterator[_Piece]:
         """The time is cut wherever a measured row or a rating begins or ends."""
