@@ -1,6 +1,5 @@
 """Two thousand different units with 24 hourly intervals each, files read and written, on one worker and on two."""
 
-import multiprocessing
 import tempfile
 import threading
 import time
@@ -58,7 +57,12 @@ def run(folder: Path, workers: int) -> tuple[float, np.ndarray]:
 
     def watch() -> None:
         while not done.wait(0.5):
-            sizes = [psutil.Process(child.pid).memory_info().rss for child in multiprocessing.active_children()]
+            workers_now = psutil.Process().children(recursive=True)
+            sizes = [
+                child.info["memory_info"].rss
+                for child in psutil.process_iter(["memory_info"])
+                if child in workers_now and child.info["memory_info"]
+            ]
             if sizes and (out / ".journal.jsonl").exists():
                 samples.append(((out / ".journal.jsonl").stat().st_size, max(sizes) / 1e6))
 

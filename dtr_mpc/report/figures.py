@@ -14,6 +14,7 @@ from dtr_mpc.report.view import Chart, Mark
 
 # Okabe and Ito's colours, which stay apart under every kind of colour blindness. Dashes and shapes repeat the cue.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_GREY = "#555555"
 _DASHES = ("solid", "solid", "dashdot", "longdash", "dot", "longdashdot")
 _SHAPES = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 _HATCHES = ("", "/", ".", "x", "\\", "+")
@@ -80,7 +81,7 @@ def _axes(chart: Chart) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _traces(chart: Chart) -> Iterator[Any]:
     looks = cycle(zip(_COLOURS * 3, cycle(_DASHES), cycle(_SHAPES), cycle(_HATCHES), strict=False))
-    colour, across = "#555555", np.zeros(0)
+    colour, across = _GREY, np.zeros(0)
     for mark in chart.marks:
         name = _text(mark.name)
         if mark.kind == "spans":
@@ -93,7 +94,7 @@ def _traces(chart: Chart) -> Iterator[Any]:
         else:
             x, y = _values(mark.x), np.asarray(mark.y)
         if mark.kind == "limit":
-            line = {"color": colour, "dash": "dash", "width": 1.2, "shape": "hv"}
+            line = {"color": colour if np.ndim(mark.y) else _GREY, "dash": "dash", "width": 1.2, "shape": "hv"}
             yield go.Scatter(x=x, y=y, name=name, mode="lines", line=line)
             continue
         (colour, dash, shape, hatch), across = next(looks), x[[0, -1]]

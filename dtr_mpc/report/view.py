@@ -18,7 +18,7 @@ class Mark(NamedTuple):
     """One named series of a chart. Names and categories are shown as plain text.
 
     `steps` hold each value from its time to the next, and so do `spans`, whose values are categories. A `limit` is
-    a dashed line in the colour of the mark before it; one number for `y` draws it across the chart.
+    a dashed line in the colour of the mark before it; one number for `y` draws it grey across the chart.
     """
 
     kind: Literal["line", "steps", "points", "bars", "limit", "spans"]
