@@ -5,6 +5,7 @@ After adding to it on purpose, run `python tests/test_surface.py > tests/surface
 
 import inspect
 import sys
+import tempfile
 from pathlib import Path
 
 import typer
@@ -47,7 +48,12 @@ def command_lines(name, command):
 
 
 def key_lines():
+    from pydantic import BaseModel
+
+    from dtr_mpc.dispatch.study import file as study_file
+    from dtr_mpc.io import assembly, derived
     from dtr_mpc.io.assembly import Header
+    from dtr_mpc.thermal import masses
     from dtr_mpc.thermal.ageing import Insulation
     from dtr_mpc.thermal.catalogue import MODELS
     from dtr_mpc.thermal.enclosure import Enclosure
@@ -60,16 +66,40 @@ def key_lines():
             for key in table.model_fields
             if not prefix or key not in Header.model_fields
         )
+    for module in (study_file, assembly, derived, masses):
+        for name, table in vars(module).items():
+            if inspect.isclass(table) and issubclass(table, BaseModel) and table.__module__ == module.__name__:
+                yield from (f"table {name.lstrip('_')}: {key}" for key in table.model_fields)
     yield from (f"series: {name}" for name in columns.KNOWN)
 
 
 def result_lines():
+    from dtr_mpc.fleets.ranking import _COLUMNS as COLUMNS
+
     unit, day = dtr.Transformer(**UNITS["ONAF"]), series(load_pu=[0.5, 1.4, 0.9])
-    results = {"rate": dtr.rate(unit, day, emergency=["NAME=1h"]), "simulate": dtr.simulate(unit, day)}
-    results |= {"backtest": dtr.backtest(unit, day), "backtest --compare": dtr.backtest(unit, day, compare=True)}
+    year = dtr.read_series("synthetic-year")[:48]
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder) / "unit.db"
+        results = {"step": dtr.step(unit, day[1:], store=store, measurements=day[:1]), "history": dtr.history(store)}
+        results["history --plan"] = dtr.history(store, plan=1)
+    results |= {
+        "rate": dtr.rate(unit, day, emergency=["NAME=1h"]),
+        "simulate": dtr.simulate(unit, day),
+        "backtest": dtr.backtest(unit, day),
+        "backtest --compare": dtr.backtest(unit, day, compare=True),
+        "calibrate": dtr.calibrate(unit, day.assign(top_oil_c=[42, 70, 72]), fit=["top_oil_rise_k"]),
+        "uplift": dtr.uplift(unit, year),
+        "hosting": dtr.hosting(unit, year, add=["solar"]),
+        "table": dtr.overload_table(unit),
+        "table --loads": dtr.overload_table(unit, loads_pu=[1.4]),
+        "sensitivity": dtr.sensitivity(unit, year, models=["swift"]),
+        "dispatch": dispatch.run_study("windy-town"),
+        "dispatch --policy": dispatch.run_study("windy-town", policy="dynamic"),
+    }
     for name, result in results.items():
         yield from (f"{name} column: {column}" for column in result.table.reset_index())
         yield from (f"{name} summary: {key}" for key in result.summary)
+    yield from (f"fleet column: {column}" for column in COLUMNS)
 
 
 def surface():

@@ -76,7 +76,7 @@ def _axes(chart: Chart) -> tuple[dict[str, Any], dict[str, Any]]:
         return x_axis | {"type": "date"}, y_axis | {"type": "category", "ticks": ""}
     if any(isinstance(first, str) for mark in chart.marks if mark.x is not None for first in list(mark.x[:1])):
         x_axis["type"] = "category"
-    return x_axis, y_axis | ({"type": "log"} if chart.log_y else {})
+    return x_axis, y_axis | ({"type": "log", "tickformat": "~g"} if chart.log_y else {})
 
 
 def _traces(chart: Chart) -> Iterator[Any]:

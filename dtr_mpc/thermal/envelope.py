@@ -1,5 +1,7 @@
 """A bound on what any load at or under the ratings can do to a unit."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,16 +22,18 @@ def envelope(
     For most units that is simply `trace`, the one at the ratings. So, for all, are the states and the very last
     end: fitness for the next day is asked of the unit as loaded at its ratings.
     """
-    last_c = {name: ends[-1] for name, ends in trace.end_c.items()}
+    loaded = trace
     if simulator.switching:
         trace = _hotter(trace, late_fans(simulator, state, ratings_pu, conditions))
     worst = trace
     for out in set(conditions["cooling_out"].tolist()) if simulator.dynamics.equations.is_lags else ():
         if extra := overshoot_of(simulator, int(out)).bound(state, ratings_pu, conditions, day):
             worst = _hotter(worst, _plus(trace, extra, day))
-    for name, ends in worst.end_c.items():
-        ends[-1] = last_c[name]
-    return worst
+    if worst is loaded:
+        return loaded
+    return replace(
+        worst, end_c={name: np.append(ends[:-1], loaded.end_c[name][-1]) for name, ends in worst.end_c.items()}
+    )
 
 
 def _hotter(first: Trace, second: Trace) -> Trace:
