@@ -16,6 +16,7 @@ SOLVERS = ("fatrop", "ipopt", "cyipopt")
 # CasADi takes time in the square of the horizon to set Fatrop up. Past this, it pays only in a closed loop.
 _LONGEST_FOR_FATROP = 400
 _FATROP_PATIENCE_S = 10.0
+_STIFF = 1e9
 
 # The figures suit an objective of about 100 a stage. A solve that needs more iterations has jammed, and may hang.
 _OPTIONS = {"print_level": 0, "max_iter": 45, "tol": 1e-4, "tol_acceptable": 1e-4, "mu_init": 1.0}
@@ -79,11 +80,7 @@ def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
     }
     options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     if solver == "fatrop":
-        derivatives |= {"nlp_grad_f": functions["gradient"], "nlp_hess_l": functions["slope_and_hessian"]}
-        # After a solve, CasADi differentiates the whole problem for outputs that are of no use here.
-        inputs = functions["slope_and_hessian"].mx_in()
-        unused = [ca.MX.zeros(inputs[position].shape) for position in (2, 3, 0, 1)]
-        derivatives["nlp_grad"] = ca.Function("unused", inputs, unused)
+        derivatives |= {"nlp_grad_f": functions["gradient"], **_for_fatrop(functions["slope_and_hessian"])}
         options |= {
             "structure_detection": "manual",
             "N": count,
@@ -98,6 +95,18 @@ def _nlpsol(program: Program, solver: str, warm: bool) -> ca.Function:
     options["cache"] = {name: _renamed(name, derivative) for name, derivative in derivatives.items()}
     problem = {"x": x, "p": p, "f": functions["objective"](x, p), "g": functions["constraints"](x, p)}
     return ca.nlpsol("rating", solver, problem, options)
+
+
+def _for_fatrop(slope_and_hessian: ca.Function) -> dict[str, ca.Function]:
+    inputs = x, p, weight, multipliers = slope_and_hessian.mx_in()
+    # Fatrop hangs when its restoration phase, in which the objective has no weight, wanders off to absurd states.
+    # A stiff Hessian holds that phase still, so that the solve fails and the next solver takes over.
+    slope, matrix = slope_and_hessian.call(inputs, True)
+    stiff = ca.project(_STIFF * ca.DM.eye(x.numel()), matrix.sparsity())
+    hessian = [slope, (weight == 0) * stiff + (weight != 0) * matrix]
+    # After a solve, CasADi differentiates the whole problem for outputs that are of no use here.
+    unused = [ca.MX.zeros(each.shape) for each in (weight, multipliers, x, p)]
+    return {"nlp_hess_l": ca.Function("hessian", inputs, hessian), "nlp_grad": ca.Function("unused", inputs, unused)}
 
 
 def _renamed(name: str, original: ca.Function) -> ca.Function:
