@@ -36,9 +36,8 @@ class Overshoot:
 
         ages = np.arange(math.ceil(9 * lags.max() / self.cell_min))[:, None] * self.cell_min
         self._fading = (-lags * np.expm1(-self.cell_min / lags) * np.exp(-ages / lags)).T
-        self._effects = lru_cache(maxsize=4)(self._tabulate)
 
-    def _tabulate(self, oil_factor: float, gradient_factor: float) -> tuple[Array, float, Array]:
+    def tabulate(self, oil_factor: float, gradient_factor: float) -> tuple[Array, float, Array]:
         """Effect by load and age; the highest rating that a lesser load beats; the lesser loads worth trying."""
         usual = conditions(
             np.zeros(_LOADS), cooling_out=self.cooling_out, oil_factor=oil_factor, gradient_factor=gradient_factor
@@ -55,7 +54,7 @@ class Overshoot:
         self, state: Array, ratings_pu: Array, records: Conditions, day: NDArray[np.int64]
     ) -> tuple[Array, Array, Array] | None:
         """The most that a load under the ratings adds to each interval's peak and end, and to each day's ageing."""
-        effect, beaten_pu, fractions = self._effects(records["oil_factor"][0], records["gradient_factor"][0])
+        effect, beaten_pu, fractions = _effects(self, records["oil_factor"][0], records["gradient_factor"][0])
         if not np.any((ratings_pu > 0) & (ratings_pu < beaten_pu)):
             return None
         grid, count = self.simulator.grid, len(ratings_pu)
@@ -120,3 +119,4 @@ def _pull(equations: Equations) -> ca.Function:
 
 
 overshoot_of = lru_cache(maxsize=32)(Overshoot)
+_effects = lru_cache(maxsize=4)(Overshoot.tabulate)
