@@ -11,7 +11,7 @@ import pandas as pd
 def data_file(name: str) -> Path:
     folder = os.environ.get("DTR_MPC_DATA")
     if not folder or not (Path(folder) / name).is_file():
-        sys.exit(f"This needs {name}. Set DTR_MPC_DATA to its folder; docs/validation.md says where it comes from.")
+        sys.exit(f"This needs {name}. Set DTR_MPC_DATA to its folder; docs/benchmarks.md says where it comes from.")
     return Path(folder) / name
 
 

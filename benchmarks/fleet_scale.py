@@ -32,6 +32,9 @@ def write_fleet(folder: Path) -> None:
         pd.DataFrame({"load_pu": load_pu, "ambient_c": ambient_c}, index).round(4).to_csv(folder / f"{number}.csv")
         rows.append(f"unit-{number},{number}.toml,{number}.csv")
     (folder / "fleet.csv").write_text("\n".join(rows))
+    # A rare unit needs a solver of its own, which is built once. Going round the same units tells that from a leak.
+    rounds = [f"{turn}-{row}" for turn in range(5) for row in rows[1 : 1 + UNITS // 5]]
+    (folder / "rounds.csv").write_text("\n".join([rows[0], *rounds]))
 
 
 def bare_cold_solve_s(folder: Path) -> float:
@@ -51,9 +54,9 @@ def bare_cold_solve_s(folder: Path) -> float:
     return float(np.mean([each[0] for each in seconds]))
 
 
-def run(folder: Path, workers: int) -> tuple[float, np.ndarray]:
+def run(folder: Path, workers: int, name: str = "fleet") -> tuple[float, np.ndarray]:
     """The seconds for the whole call, and the largest worker's memory against the units done, twice a second."""
-    samples, done, out = [], threading.Event(), folder / f"out-{workers}"
+    samples, done, out = [], threading.Event(), folder / f"{name}-{workers}"
 
     def watch() -> None:
         while not done.wait(0.5):
@@ -68,7 +71,7 @@ def run(folder: Path, workers: int) -> tuple[float, np.ndarray]:
 
     threading.Thread(target=watch, daemon=True).start()
     started = time.perf_counter()
-    summary = dtr.fleet(folder / "fleet.csv", out, workers=workers).summary
+    summary = dtr.fleet(folder / f"{name}.csv", out, workers=workers).summary
     seconds = time.perf_counter() - started
     done.set()
     assert summary["optimal"] == UNITS, summary
@@ -78,8 +81,9 @@ def run(folder: Path, workers: int) -> tuple[float, np.ndarray]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         write_fleet(Path(name))
-        before_s, (one_s, memory) = bare_cold_solve_s(Path(name)), run(Path(name), 1)
+        before_s, (one_s, _) = bare_cold_solve_s(Path(name)), run(Path(name), 1)
         bare_s, (two_s, _) = (before_s + bare_cold_solve_s(Path(name))) / 2, run(Path(name), 2)
+        _, memory = run(Path(name), 1, "rounds")
     unit_s, early_mb, late_mb = one_s / UNITS, memory[memory[:, 0] <= 0.4, 1].max(), memory[:, 1].max()
     verdict(
         {
