@@ -24,9 +24,9 @@ _OPTIONS = {"print_level": 0, "max_iter": 45, "tol": 1e-4, "tol_acceptable": 1e-
 _WARM = dict.fromkeys(["mu_init", "bound_push", "bound_frac"], 1e-4) | dict.fromkeys(
     ["tol", "tol_acceptable", "compl_inf_tol"], 1e-3
 )
-_IPOPT_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 600, "tol": 1e-5, "mu_init": 1.0}
-# Its matrix is a narrow band, which needs neither a tenfold reserve of memory nor refinement as a rule.
-_IPOPT_OPTIONS |= {"mumps_mem_percent": 100, "min_refinement_steps": 0}
+_IPOPT_OPTIONS = {"print_level": 0, "sb": "yes", "max_iter": 600, "tol": 1e-5, "constr_mult_init_max": 0.0}
+# Its matrix is a narrow band, which needs no clever ordering, no tenfold reserve of memory and as a rule no refinement.
+_IPOPT_OPTIONS |= {"mumps_pivot_order": 0, "mumps_mem_percent": 100, "min_refinement_steps": 0}
 
 
 class Solution(NamedTuple):
