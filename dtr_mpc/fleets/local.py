@@ -10,6 +10,8 @@ from tempfile import TemporaryDirectory
 
 _HOST = "127.0.0.1"
 _ANY_PORT = f"{_HOST}:0"
+# For its dashboard, Dask samples each worker's stack and keeps the samples: some 10 MB for each minute of work.
+_NO_PROFILER = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
 
 
 @contextmanager
@@ -29,11 +31,9 @@ def local_cluster(workers: int) -> Iterator[str]:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += [f"--nworkers={workers}", "--nthreads=1", f"--host={_HOST}", f"--local-directory={scratch}"]
         command += ["--no-dashboard", f"--dashboard-address={_ANY_PORT}", "--death-timeout=60"]
-        imports = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        env = os.environ | _NO_PROFILER | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         silent = subprocess.DEVNULL
-        with subprocess.Popen(
-            command, stdin=silent, stdout=silent, stderr=silent, cwd=scratch, env=os.environ | imports
-        ) as nannies:
+        with subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, cwd=scratch, env=env) as nannies:
             try:
                 yield cluster.scheduler_address
             finally:

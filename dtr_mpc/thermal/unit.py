@@ -44,11 +44,16 @@ class Unit:
     def has_thermostat(self) -> bool:
         return any(stage.thermostat for stage in self.stages)
 
-    @cached_property
+    @property
     def cautious(self) -> Self:
         """The unit to plan with."""
+        return self._more_cautious or self
+
+    @cached_property
+    def _more_cautious(self) -> Self | None:
+        """None in place of the unit itself, which would then outlive its last use."""
         stages = tuple(stage._replace(thermal=stage.thermal.cautious()) for stage in self.stages)
-        return self if stages == self.stages else replace(self, stages=stages)
+        return None if stages == self.stages else replace(self, stages=stages)
 
     @cached_property
     def temperature_names(self) -> tuple[str, ...]:
