@@ -223,3 +223,25 @@ def test_a_file_past_the_limits_is_refused(tmp_path, monkeypatch):
             dtr.read_series(tmp_path / name, keep_gaps=True)
     with pytest.raises(dtr.InputError, match=r"0\.1 MB, which is the limit"):
         dtr.Transformer.load(tmp_path / "long.csv")
+
+
+@pytest.mark.parametrize("headings", ["time,load_mw,Quality", "time,load_mw,Status", "time,Quality,load_mw"])
+def test_one_bad_sample_does_not_spoil_the_step_that_it_begins(tmp_path, headings):
+    times = pd.date_range("2026-03-02", periods=12, freq="15min")
+    rows = {"time": times, "load_mw": [20] * 4 + [0] + [56] * 3 + [20] * 4, "ambient_c": 20}
+    rows["Quality"] = rows["Status"] = ["Good"] * 4 + ["Bad"] + ["Good"] * 7
+    pd.DataFrame(rows)[[*headings.split(","), "ambient_c"]].to_csv(tmp_path / "a.csv", index=False)
+    result = dtr.simulate(ONAF, dtr.read_series(tmp_path / "a.csv", resample="1h"))
+    assert result.table.load_pu.tolist() == pytest.approx([0.5, 1.4, 0.5])
+    assert not [warning for warning in result.summary["warnings"] if "ignored" in warning]
+
+
+def test_measurements_at_uneven_times_do_not_reach_far_past_the_last():
+    times = pd.to_datetime(["2026-07-01 09:00:05", "2026-07-01 09:50:05", "2026-07-01 10:40:05", "2026-07-01 11:20:00"])
+    measured = dtr.read_series(pd.DataFrame({"load_pu": 0.3}, times), resample="15min", keep_gaps=True)
+    assert measured.index[-1] == pd.Timestamp("2026-07-01 11:15")
+
+
+def test_cells_may_repeat_the_percent_sign_of_their_heading(tmp_path):
+    (tmp_path / "a.csv").write_text("time,Loading (%)\n2026-03-02 00:00,85%\n2026-03-02 01:00,102.5 %\n")
+    assert dtr.read_series(tmp_path / "a.csv").load_pu.tolist() == pytest.approx([0.85, 1.025])

@@ -112,7 +112,8 @@ def _check_for_spring(record: Record, pace: Pace, choices: Choices) -> None:
 
 def _whole_steps(record: Record, pace: Pace, step: int, keep_gaps: bool) -> tuple[int, int]:
     """The steps of the local clock that the rows cover by half or more; for measurements, in full."""
-    first, last = int(record.instants[0]), int(record.instants[-1]) + pace.step_us
+    held = min(pace.step_us, step) if keep_gaps and not pace.is_even else pace.step_us  # or the feed has stopped
+    first, last = int(record.instants[0]), int(record.instants[-1]) + held
     origin = -offset_at(first, record.zone)
     lead = step // 2 if not keep_gaps else 0 if pace.is_even else min(pace.step_us, step // 2)
     start = origin - (origin - first + lead) // step * step

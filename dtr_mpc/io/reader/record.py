@@ -1,6 +1,5 @@
 """One file's rows, understood: in our columns and units, in order, and one for each time."""
 
-import re
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
@@ -9,10 +8,10 @@ import pandas as pd
 
 from dtr_mpc.errors import InputError
 from dtr_mpc.io import columns
-from dtr_mpc.io.reader import headings, numerals
+from dtr_mpc.io.reader import numerals, quality
 from dtr_mpc.io.reader.choices import Choices
 from dtr_mpc.io.reader.formats import Readable, table_from
-from dtr_mpc.io.reader.layout import Cells, NoRowsError, Table
+from dtr_mpc.io.reader.layout import NoRowsError, Table
 from dtr_mpc.io.reader.matching import Match, has_values, matches, missing, plain_name
 from dtr_mpc.io.reader.timeline import time_columns, timeline_of
 from dtr_mpc.io.times import UNKNOWN, RowError, Times, index_of, shown
@@ -20,7 +19,6 @@ from dtr_mpc.thermal.symbolic import Array
 
 _LEAST_PERCENT = 2.0
 _MOST_LOAD = {"pu": 999, "%": 999, "kA": 999, "GW": 999, "MVA": 15_000}
-_BAD_QUALITY = re.compile(r"bad|invalid|fail|error|time ?out|no data", re.IGNORECASE)
 
 
 @dataclass
@@ -59,7 +57,7 @@ def record_from(source: Readable, choices: Choices, only: str | None = None) -> 
         if only and only not in found:
             raise missing(table.source, only, table.headings, second_file=False)
         found = {only: found[only]} if only else found
-        _heed_quality(table, found)
+        free = quality.heeded(table, free, [match.column for match in found.values()])
         values = _values(table, found, {} if only else _others(table, free, found), choices)
     except RowError as error:
         raise InputError(f"{table.source}, row {table.lines[error.position]}: {error}") from None
@@ -72,34 +70,6 @@ def record_from(source: Readable, choices: Choices, only: str | None = None) -> 
     _put_in_order(record)
     _note_bad_readings(record)
     return record
-
-
-def _heed_quality(table: Table, found: dict[str, Match]) -> None:
-    """A historian may write 0, or the last good value, and say in a column of its own that this is bad.
-
-    Such a column judges those on its left, as far as the previous one of its kind.
-    """
-    ours, previous = [match.column for match in found.values()], -1
-    for column, (heading, cells) in enumerate(zip(table.headings, table.columns, strict=True)):
-        if "quality" not in headings.words_of(heading) or not isinstance(cells, list):
-            continue
-        bad = {word for word in set(cells) if _BAD_QUALITY.search(word)}
-        if bad and (judged := [each for each in ours if previous < each < column]):
-            rows = [row for row, cell in enumerate(cells) if cell in bad]
-            for each in judged:
-                _mark_bad(table.columns[each], rows)
-            table.notes.append(
-                f"Values that {heading!r} marks as bad count as gaps, first in row {table.lines[rows[0]]}."
-            )
-        previous = column
-
-
-def _mark_bad(cells: Cells, rows: list[int]) -> None:
-    if isinstance(cells, np.ndarray):
-        cells[rows] = numerals.SENTINELS[0]
-    elif isinstance(cells, list):
-        for row in rows:
-            cells[row] = "Bad"
 
 
 def _note_bad_readings(record: Record) -> None:
@@ -139,6 +109,9 @@ def _values(table: Table, found: dict[str, Match], others: dict[str, int], choic
         name: numerals.as_lines(numerals.with_states(cells) if name in columns.STATUSES else cells)
         for name, column in places.items()
         if isinstance(cells := table.columns[column], list)
+    }
+    texts |= {
+        name: texts[name].replace("%", "") for name, match in found.items() if match.unit == "%" and name in texts
     }
     marks = {
         name: numerals.decimal_mark(text, _most(found.get(name)))
