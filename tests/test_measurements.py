@@ -128,3 +128,32 @@ def test_a_plant_without_a_limited_temperature_is_refused():
     plant = dtr.Transformer(**UNITS["agboza"])
     with pytest.raises(dtr.InputError, match="plant has no top_oil"):
         dtr.backtest(ONAF, series(load_pu=1, count=2), plant=plant)
+
+
+def test_a_frozen_sensor_is_set_aside():
+    load = series(load_pu=DAY * 2)
+    frozen, free = dtr.simulate(ONAF, load.assign(top_oil_c=55.0)), dtr.simulate(ONAF, load)
+    assert frozen.table.hot_spot_c.tolist() == pytest.approx(free.table.hot_spot_c.tolist())
+    assert "check the sensor" in frozen.summary["warnings"][0]
+
+    controller = dtr.Controller(ONAF)
+    seen = controller.observe(load.assign(top_oil_c=55.0))
+    assert (seen.table.hot_spot_c - free.table.hot_spot_c)[12:].min() > -0.1
+    schedule = controller.plan(series(start=controller.time, count=4))
+    assert schedule.summary["oil_factor"] >= 1
+    assert "set aside" in schedule.summary["warnings"][0]
+
+
+def test_a_coarse_sensor_on_a_steady_unit_is_not_frozen():
+    load = series(15, load_pu=np.linspace(0.9, 1, 48))
+    coarse = load.assign(top_oil_c=(dtr.simulate(ONAF, load).table.top_oil_c / 2).round() * 2)
+    assert dtr.simulate(ONAF, coarse).summary["warnings"] == []
+    assert dtr.Controller(ONAF).observe(coarse).summary["warnings"] == []
+
+
+def test_a_jump_in_the_readings_books_no_peak_above_them():
+    seen = dtr.Controller(ONAF).observe(series(load_pu=0.4, top_oil_c=[39, 39, 95, 93]))
+    table, summary = seen.table, seen.summary
+    assert table.top_oil_c.iloc[-1] == pytest.approx(93, abs=1)
+    assert summary["top_oil_max_c"] < 94
+    assert table.ageing_h.iloc[-1] <= 2 ** ((table.hot_spot_max_c.iloc[-1] - 98) / 6) * 1.0001

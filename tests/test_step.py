@@ -419,3 +419,29 @@ def test_a_terminal_gets_tables_that_fit(command, step, store, monkeypatch):
     series(start="2026-10-25", tz="Europe/Berlin", count=6).to_csv("autumn.csv")
     assert "2026-10-25 02:00+0100" in command("rate", "onaf-40mva", "autumn.csv").stdout
     assert "No interval is on record" in command("history", store, "--since", "2030-01-01").stderr
+
+
+def test_a_first_reading_that_is_hot_sets_the_start(store):
+    """The unit carried 1.15 pu until a quarter of an hour before the first call."""
+    past = series(15, load_pu=[0.5], ambient_c=25.0)
+    past["top_oil_c"] = dtr.simulate(UNIT, past, initial_load_pu=1.15).table.top_oil_c
+    forecast = series(15, past.index[0] + pd.Timedelta("15min"), load_pu=[1.3] * 2 + [0.4] * 22, ambient_c=25.0)
+    schedule = dtr.step(UNIT, forecast, store=store, measurements=past)
+    loaded = series(15, load_pu=[0.5, *schedule.table.rating_pu], ambient_c=25.0)
+    assert dtr.simulate(UNIT, loaded, initial_load_pu=1.15).table.hot_spot_max_c[1:].max() <= 120.1
+    assert "reading_set_aside" not in kinds(schedule)
+
+
+def test_an_ambient_far_over_the_forecast_raises_an_alarm(step, tmp_path):
+    warm = DAYS[:2].assign(ambient_c=35.0)
+    assert "ambient_over_forecast" in kinds(step(2, warm))
+    assert "ambient_over_forecast" not in kinds(step(2, warm, store=tmp_path / "margin.db", ambient_margin_k=15))
+    assert "ambient_over_forecast" not in kinds(step(5)), "the reading is old by then"
+
+
+def test_the_history_keeps_the_alarm_for_each_limit(step, store):
+    overload = DAYS.assign(load_pu=np.r_[0.5, np.full(95, 1.45)])
+    for now in range(1, 7):
+        step(now, overload[:now])
+    reached = [each["message"] for each in dtr.history(store).summary["alarms"] if each["kind"] == "limit_reached"]
+    assert [message.split()[1] for message in reached] == ["hot-spot", "top-oil"]

@@ -16,6 +16,7 @@ Alarm: TypeAlias = dict[str, str]
 
 OVER_RATING_PU = 0.005  # a load is measured no better
 _SOON_MIN = 240
+_WARMER_K = 5.0  # more than the ambient moves within an interval
 _LIMITS = {"ageing": "the ageing budget", "rating": "the rating in force"}
 
 
@@ -71,9 +72,18 @@ def of_measurements(now: pd.Timestamp, age_min: float | None, step_min: float) -
         yield alarm("stale_measurements", now - pd.Timedelta(minutes=age_min), message)
 
 
+def of_ambient(now: pd.Timestamp, measured_c: float, planned_c: float) -> Iterator[Alarm]:
+    if measured_c > planned_c + _WARMER_K:
+        message = (
+            f"The ambient was just measured as {measured_c:.1f} °C, and the ratings are for {planned_c:.1f} °C. "
+            "Correct the forecast, or give an ambient margin."
+        )
+        yield alarm("ambient_over_forecast", now, message)
+
+
 def of_readings(set_aside: Mapping[str, pd.Timestamp]) -> Iterator[Alarm]:
     for sensor, time in set_aside.items():
-        message = f"The {sensor}_c reading for {clock(time)} is far from the model. Check the sensor and the cooling."
+        message = f"The {sensor}_c reading for {clock(time)} does not fit the model. Check the sensor and the cooling."
         yield alarm("reading_set_aside", time, message)
 
 

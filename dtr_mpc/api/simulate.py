@@ -62,7 +62,7 @@ def set_aside(inputs: Inputs, readings: list[tuple[int, str]]) -> list[str]:
     for sensor in dict.fromkeys(name for _, name in readings):
         first, *others = (inputs.index[row].isoformat() for row, name in readings if name == sensor)
         more = f" So were {len(others)} more, up to {others[-1]}: check the sensor." if others else ""
-        warnings.append(f"The {sensor}_c reading for {first} is far from the model, and was set aside.{more}")
+        warnings.append(f"The {sensor}_c reading for {first} does not fit the model, and was set aside.{more}")
     return warnings
 
 

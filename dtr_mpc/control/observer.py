@@ -4,7 +4,7 @@ An extended Kalman filter estimates the state together with two factors, on the 
 The factors carry a lasting error into the plan; a corrected state alone would forget it within hours.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from dtr_mpc.thermal.conditions import Conditions, changed
 from dtr_mpc.thermal.dynamics import Dynamics
-from dtr_mpc.thermal.measured_oil import hottest_possible_c
+from dtr_mpc.thermal.measured_oil import FROZEN_K, hottest_possible_c
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.symbolic import Array
 
@@ -22,6 +22,7 @@ _DRIFT_K, _DRIFT_FACTOR = 0.3, 0.003  # and of an hour's drift from the model
 _FACTORS = (0.8, 2.0)
 _WILD_K, _WILD_DEVIATIONS = 4.0, 4.0
 _SURPRISE_K = 2.5
+_FROZEN = -273.0
 _NUDGE = 1e-4
 
 
@@ -37,10 +38,14 @@ class Estimate:
     under it has failed."""
     far_k: Mapping[str, float]
     """By how much each sensor's last reading missed, if that was a surprise."""
+    held_c: Mapping[str, Sequence[float]]
+    """Each sensor's last reading, and how far the coolest unit may warm before it is frozen if it stays the same."""
 
     @classmethod
     def starting(cls, dynamics: Dynamics, state: Array) -> Self:
-        return cls(np.r_[state, 1, 1], _starting_covariance(dynamics, len(state) + 2), state, {})
+        """The start is a guess, so a first reading that is hotter counts as the second in a row, and is believed."""
+        far_k = dict.fromkeys(dynamics.names, _SURPRISE_K)
+        return cls(np.r_[state, 1, 1], _starting_covariance(dynamics, len(state) + 2), state, far_k, {})
 
     @property
     def state(self) -> Array:
@@ -81,15 +86,19 @@ def observe(
     drift = np.square([_DRIFT_K] * (size - 2) + [_DRIFT_FACTOR] * 2) * simulator.step_min / 60
     covariance = slopes @ (estimate.covariance + np.diag(drift)) @ slopes.T
 
-    far, set_aside = dict(estimate.far_k), []
+    far, held, set_aside, foreseen = dict(estimate.far_k), dict(estimate.held_c), [], mean
+    least_factor = _FACTORS[0]
     for name, reading_c in readings_c.items():
         if np.isnan(reading_c):
             continue
         row = size + 1 + dynamics.names.index(name)
-        miss_k, gate_k = (
-            reading_c - mean[row],
-            _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2),
-        )
+        held[name] = _, frozen_from_c = _held(held.get(name), float(reading_c), float(coolest[row]))
+        if frozen_from_c == _FROZEN:
+            set_aside.append(name)
+            least_factor = 1.0  # what it has taught of a cool unit is void
+            continue
+        miss_k = reading_c - mean[row]
+        gate_k = _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2)
         was_far, is_far = far.pop(name, 0.0) * miss_k > 0, abs(miss_k) > gate_k
         if abs(miss_k) > _SURPRISE_K:
             far[name] = miss_k
@@ -104,11 +113,33 @@ def observe(
         gain = covariance[:, row] / (covariance[row, row] + _SENSOR_K**2)
         mean, covariance = mean + gain * miss_k, covariance - np.outer(gain, covariance[row])
 
-    kept = np.append(mean[: size - 2], mean[size - 2 : size].clip(*_FACTORS))
-    estimate = Estimate(kept, covariance[:size, :size], coolest[: size - 2], far)
-    ends, peaks = mean[size + 1 :].reshape(2, -1, 1)
-    end_c, peak_c = (dict(zip(dynamics.names, values, strict=True)) for values in (ends, np.maximum(peaks, ends)))
-    return Observation(estimate, Trace(estimate.state[None], end_c, peak_c, np.exp(mean[[size]])), set_aside)
+    kept = np.append(mean[: size - 2], mean[size - 2 : size].clip(least_factor, _FACTORS[1]))
+    estimate = Estimate(kept, covariance[:size, :size], coolest[: size - 2], far, held)
+    return Observation(estimate, _looking_back(simulator, estimate.state, foreseen[size:], mean[size:]), set_aside)
+
+
+def _held(before: Sequence[float] | None, reading_c: float, coolest_c: float) -> tuple[float, float]:
+    """A sensor is frozen once it has stayed the same while even the coolest unit warmed, and until it moves again."""
+    if before is None or before[0] != reading_c:
+        return reading_c, coolest_c + FROZEN_K
+    return reading_c, _FROZEN if coolest_c > before[1] else min(before[1], coolest_c + FROZEN_K)
+
+
+def _looking_back(simulator: Simulator, state: Array, foreseen: Array, corrected: Array) -> Trace:
+    """The interval, from the riders before and after the readings.
+
+    The filter puts a large miss down to a start that was hotter still, which no reading bears out. So the oil's peak
+    rises only as far as its end, a winding's by no more than its end, and the ageing stays within that peak's.
+    """
+    names, ageing_h = simulator.dynamics.names, np.exp(corrected[:1])
+    (old_ends, old_peaks), (ends, peaks) = (each[1:].reshape(2, -1, 1) for each in (foreseen, corrected))
+    if (ends > old_ends).any():
+        rise_k = np.maximum(ends - old_ends, 0) * [[not name.endswith("oil")] for name in names]
+        peaks = np.maximum(np.minimum(peaks, old_peaks + rise_k), ends)
+        log_rate = simulator.dynamics.unit.insulation.log_ageing_rate(peaks[names.index("hot_spot")])
+        ageing_h = np.minimum(ageing_h, np.exp(log_rate) * simulator.step_min / 60)
+    end_c, peak_c = (dict(zip(names, values, strict=True)) for values in (ends, np.maximum(peaks, ends)))
+    return Trace(state[None], end_c, peak_c, ageing_h)
 
 
 def _starting_covariance(dynamics: Dynamics, size: int) -> Array:

@@ -230,7 +230,7 @@ class Store:
             raise DamageError("a checkpoint is missing")
         settings, state = self.settings(row["settings"]), _unpacked(row["state"])
         mean, covariance, coolest = (np.array(state[name]) for name in ("mean", "covariance", "coolest"))
-        estimate = Estimate(mean, covariance, coolest, state["far_k"])
+        estimate = Estimate(mean, covariance, coolest, state["far_k"], state["held_c"])
         ledger = Ledger(settings.transformer.limits, **state["ledger"])
         return Checkpoint(row["time_s"], settings, estimate, ledger, LastSeen(**state["seen"]))
 
@@ -238,6 +238,7 @@ class Store:
         state = {
             **{name: getattr(point.estimate, name).tolist() for name in ("mean", "covariance", "coolest")},
             "far_k": point.estimate.far_k,
+            "held_c": point.estimate.held_c,
             "ledger": {name: getattr(point.ledger, name) for name in ("day", "day_h", "spent_h", "carried_h")},
             "seen": point.seen._asdict(),
         }

@@ -11,6 +11,9 @@ from dtr_mpc.thermal.interval import Interval
 from dtr_mpc.thermal.simulator import Simulator, Trace
 from dtr_mpc.thermal.symbolic import Array, chained, evaluate
 
+FROZEN_K = 5.0
+"""A sensor that shows the very same figure while the model warms by this much has stopped."""
+
 _SPIKE_K = 15.0
 
 
@@ -20,9 +23,9 @@ def hottest_possible_c(sensor: str) -> float:
 
 
 def wild(sensor: str, readings_c: Array, modelled_c: Array, ambient_c: Array) -> NDArray[np.bool_]:
-    """Readings that are impossible, that a dead sensor gives, or that are far from both neighbours, the same way."""
+    """Readings that are impossible, from a dead or frozen sensor, or far from both neighbours, the same way."""
     lowest_c = np.minimum(ambient_c + 0.2 * (modelled_c - ambient_c), modelled_c) - 5
-    flagged = (readings_c < lowest_c) | (readings_c > hottest_possible_c(sensor))
+    flagged = (readings_c < lowest_c) | (readings_c > hottest_possible_c(sensor)) | _frozen(readings_c, modelled_c)
     known = np.flatnonzero(~np.isnan(readings_c) & ~flagged)
     if len(known) > 2:
         miss_k = np.pad((readings_c - modelled_c)[known], 1, mode="reflect")
@@ -31,6 +34,15 @@ def wild(sensor: str, readings_c: Array, modelled_c: Array, ambient_c: Array) ->
         spike[[0, -1]] &= ~spike[[1, -2]]  # an end has one neighbour, which may itself be the spike
         flagged[known] = spike
     return np.asarray(flagged)
+
+
+def _frozen(readings_c: Array, modelled_c: Array) -> NDArray[np.bool_]:
+    known, frozen = np.flatnonzero(~np.isnan(readings_c)), np.zeros(len(readings_c), bool)
+    repeats = np.diff(readings_c[known]) == 0
+    for first, last in np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2):
+        rows = known[first : last + 1]
+        frozen[rows] = (modelled_c[rows] - np.minimum.accumulate(modelled_c[rows])).max() > FROZEN_K
+    return frozen
 
 
 def follow(

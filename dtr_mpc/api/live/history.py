@@ -1,5 +1,6 @@
 """What a store has on record: the intervals that were booked, and each plan with its inputs."""
 
+import re
 from collections.abc import Iterator
 from copy import deepcopy
 from datetime import datetime
@@ -153,17 +154,17 @@ def _life(store: Store, settings: Settings, end_s: int) -> dict[str, float | Non
 
 
 def _spells(alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """An alarm that plan after plan has raised is listed once, in its first words."""
+    """An alarm that plan after plan has raised is listed once, with its first figures."""
     spells: list[dict[str, Any]] = []
     latest: dict[str, dict[str, Any]] = {}
     for alarm in alarms:
-        kind, plan = alarm["kind"], alarm["plan"]
-        if kind in latest and plan - latest[kind]["last_plan"] <= 1 and plan != latest[kind]["first_plan"]:
-            latest[kind]["last_plan"] = plan
+        words, plan = re.sub(r"[\d.-]+", "", alarm["message"]), alarm["plan"]
+        if words in latest and plan - latest[words]["last_plan"] <= 1:
+            latest[words]["last_plan"] = plan
         else:
-            latest[kind] = {key: alarm[key] for key in ("kind", "time", "message")}
-            latest[kind] |= {"first_plan": plan, "last_plan": plan}
-            spells.append(latest[kind])
+            latest[words] = {key: alarm[key] for key in ("kind", "time", "message")}
+            latest[words] |= {"first_plan": plan, "last_plan": plan}
+            spells.append(latest[words])
     return spells
 
 

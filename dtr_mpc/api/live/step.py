@@ -113,7 +113,7 @@ class _Cycle:
         if self.last:
             since_s = min(since_s, self.last.news_since_s if self.last.start_s == now_s else self.last.start_s)
         summary = schedule.summary
-        summary |= _present(now, point, plan, summary["alarms"], list(self._past(since_s)))
+        summary |= _present(now, point, plan, summary["alarms"], list(self._past(since_s, plan)))
         issued = _issued(inputs, schedule, plan, point, since_s)
         if self.last and replace(self.last, id=None) == issued:
             summary["plan"] = self.last.id
@@ -168,13 +168,16 @@ class _Cycle:
         seen = LastSeen(float(outlook.conditions["ambient_c"][0]), step_s, load_pu)
         return Checkpoint(origin_s, settings, Estimate.starting(dynamics_of(unit), state), ledger, seen)
 
-    def _past(self, since_s: int) -> Iterator[alarms.Alarm]:
+    def _past(self, since_s: int, plan: Plan) -> Iterator[alarms.Alarm]:
         """The alarms of the intervals that have been booked since the last plan."""
         booked, zone = self.store.intervals(since_s, self.now_s), zone_of(self.inputs.index[0])
         yield from alarms.of_past(excesses_of(booked, self.store, zone))
         doubted = booked[booked["set_aside"].notna()]
         times = zip(times_of(doubted["start_s"], zone), doubted["set_aside"], strict=True)
         yield from alarms.of_readings({sensor: time for time, sensors in times for sensor in sensors.split(",")})
+        if len(booked) and booked["source"].iloc[-1] in ("measured", "corrected"):
+            planned_c = plan.case.outlook.conditions["ambient_c"][0]
+            yield from alarms.of_ambient(self.inputs.index[0], booked["ambient_c"].iloc[-1], planned_c)
         if (bridged := booked[booked["source"] == "bridged"]).size:
             first, end = map(alarms.clock, times_of([bridged["start_s"].iloc[0], bridged["end_s"].iloc[-1]], zone))
             minutes = (bridged["end_s"] - bridged["start_s"]).sum() / 60
