@@ -279,6 +279,7 @@ def test_an_answer_that_the_replay_has_not_accepted_is_never_given(solver, modul
         (lambda m: limit(m, set(range(6))), "no order"),
         (lambda m: limit(m, m.clone().grid), "not a variable of this model"),
         (lambda m: limit(m, {t: m.grid[t] for t in (0, 2, 1, 3, 4, 5)}), "out of order"),
+        (lambda m: limit(m, dict(zip(["t1", "t10", "t2", "t3", "t4", "t5"], m.grid, strict=True))), "out of order"),
         (lambda m: limit(m, pd.Series(1.0, TIMES + pd.Timedelta("1h"))), "different times"),
         (lambda m: limit(m, m.grid, [20] * 6), "Series indexed by time"),
         (lambda m: limit(m, m.grid, pd.Series([20] * 6)), "Series indexed by time"),
@@ -323,3 +324,11 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
         dispatch.solve_pypsa(None, {}, AMBIENT_C)
     with pytest.raises(dtr.InputError, match=r"pip install '\.\[pandapower\]'"):
         dispatch.add_pandapower_controller(None, 0, "onaf-40mva", "winter-day")
+
+
+def test_a_model_that_was_scaled_under_its_limits_is_refused():
+    model = MARKET.model()
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.grid] = 0.01
+    with pytest.raises(dtr.InputError, match="scaled after"):
+        solve(pyo.TransformationFactory("core.scale_model").create_using(model))

@@ -133,3 +133,10 @@ def test_the_example_runs(pypsa, capsys):
     runpy.run_path(ROOT / "examples" / "pypsa_dispatch.py")
     nameplate, thermal, scheduled = (float(line[22:].split(",")[0]) for line in capsys.readouterr().out.splitlines())
     assert thermal < scheduled < nameplate
+
+
+def test_a_schedule_is_written_at_the_power_factor_of_its_forecast(network):
+    schedule = dtr.rate("onaf-40mva", EVENING.assign(power_factor=[0.9, 0.85, 0.9, 0.9]))
+    for given, taken in ((None, 0.85), (0.95, 0.95)):
+        set_pypsa_ratings(network, "T1", schedule, power_factor=given)
+        assert network.transformers_t.s_max_pu.T1.tolist() == pytest.approx(taken * schedule.table.rating_pu.to_numpy())

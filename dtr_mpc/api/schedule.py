@@ -32,6 +32,8 @@ class Schedule(Result):
     """Ratings for the intervals of a forecast."""
 
     _sender: trolie.Sender = field(default=trolie.Sender(PROVIDER), repr=False, kw_only=True)
+    _power_factor: float = field(default=1.0, repr=False, kw_only=True)
+    """The lowest of the forecast, for models that know only active power."""
 
     @property
     def status(self) -> str:
@@ -101,4 +103,5 @@ def schedule_of(
         *alarms.of_state(now, estimate, plan.case.ledger),
         *alarms.of_plan(inputs, plan, summary["excesses"]),
     ]
-    return Schedule(table_of(inputs, loading, plan.trace), summary)
+    power_factor = float(inputs.column("power_factor", 1.0).min())
+    return Schedule(table_of(inputs, loading, plan.trace), summary, _power_factor=power_factor)

@@ -1,6 +1,7 @@
 """Thermal limits in the user's own Pyomo model."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -54,7 +55,7 @@ def add_thermal_limits(
         _check_flow(model, flow, f"flow_mva, interval {number}")
     block = pyo.Block(concrete=True)
     block.flow_mva = pyo.Expression(range(len(flows)), initialize=dict(enumerate(flows)))
-    block.dtr_mpc_asset = asset
+    block.dtr_mpc_asset, block.dtr_mpc_scaled = asset, _is_scaled(model)
     add_guard(block)
     model.add_component(unique_component_name(model, "thermal_limits"), block)
     return block
@@ -68,6 +69,11 @@ def solve(model: Any, solver: str = "highs") -> Result:
     _check_model(model)
     refuse_other_kinds(model)
     blocks = [block for block in model.block_data_objects(active=True) if hasattr(block, "dtr_mpc_asset")]
+    if any(block.dtr_mpc_scaled != _is_scaled(model) for block in blocks):
+        raise InputError(
+            "The model was scaled after its thermal limits were added, so their flows are no longer in MVA. "
+            "Solve it unscaled, or add the limits to the scaled model."
+        )
     assets = _named_apart([block.dtr_mpc_asset for block in blocks])
     flows = [[flow.expr for flow in block.flow_mva.values()] for block in blocks]
     with unguarded(blocks):
@@ -109,6 +115,11 @@ def _named_apart(assets: list[Asset]) -> list[Asset]:
     return list(named.values())
 
 
+def _is_scaled(model: Any) -> bool:
+    """Pyomo's `core.scale_model` rewrites constraints and objectives, and no other expression."""
+    return hasattr(model.model(), "component_scaling_factor_map")
+
+
 def _check_model(model: Any) -> None:
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         raise InputError(
@@ -140,6 +151,9 @@ def _check_keys(keys: list[Any], times: pd.DatetimeIndex) -> None:
         return
     if all(isinstance(key, datetime) for key in keys) and keys != list(times):
         raise InputError("flow_mva and ambient_c are indexed by different times. Give both the same ones.")
+    labels = [re.fullmatch(r"(\D*)(\d+)", key) if isinstance(key, str) else None for key in keys]
+    if all(labels) and len({label[1] for label in labels if label}) == 1:  # t1, t10, t11 and so on
+        keys = [int(label[2]) for label in labels if label]
     if all(isinstance(key, Real) for key in keys) and keys != sorted(keys):
         raise InputError("The index of flow_mva is out of order. Give the flows as a list, in order of time.")
 

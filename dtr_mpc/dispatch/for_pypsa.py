@@ -80,21 +80,25 @@ def solve_pypsa(
     return outcome(assets, solved, solver, objective, warnings)
 
 
-def set_pypsa_ratings(network: Any, name: str, schedule: Schedule, *, snapshots: Any = None) -> None:
+def set_pypsa_ratings(
+    network: Any, name: str, schedule: Schedule, *, power_factor: float | None = None, snapshots: Any = None
+) -> None:
     """Write a schedule into a transformer's `s_max_pu`, times any margin that is there. `s_nom` stays as it is.
 
-    A snapshot gets the lowest rating within it, and the schedule must cover them all.
+    A snapshot gets the lowest rating within it, and the schedule must cover them all. PyPSA's flows are in MW, so the
+    ratings are taken at `power_factor`: by default the lowest in the forecast that gave them, or else 1.
     """
     snapshots = _snapshots(network, snapshots)
     s_nom = _s_nom(network, name)
     if not isinstance(schedule, Result) or "rating_mva" not in schedule.table:
         raise InputError("The schedule has no ratings. Give what dtr_mpc.rate returns.")
     step = pd.Timedelta(minutes=schedule.summary["step_min"])
-    times, ratings_mva = _naive(schedule.table.index), schedule.table.rating_mva.to_numpy()
+    terms = Terms(power_factor=getattr(schedule, "_power_factor", 1.0) if power_factor is None else power_factor)
+    times, ratings_mw = _naive(schedule.table.index), schedule.table.rating_mva.to_numpy() * terms.power_factor
     length = network.snapshots.to_series().diff().min() if len(network.snapshots) > 1 else step
     _check_covered("The schedule", snapshots[(snapshots < times[0]) | (snapshots + length > times[-1] + step)])
     firsts, stops = times.searchsorted(snapshots, "right") - 1, times.searchsorted(snapshots + length)
-    ratings_pu = np.array([ratings_mva[first:stop].min() for first, stop in zip(firsts, stops, strict=True)]) / s_nom
+    ratings_pu = np.array([ratings_mw[first:stop].min() for first, stop in zip(firsts, stops, strict=True)]) / s_nom
 
     margin, s_max_pu, series = _margin(network, name), _s_max_pu(network, name), network.transformers_t
     s_max_pu[snapshots] = margin[snapshots] * ratings_pu
