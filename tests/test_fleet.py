@@ -17,6 +17,7 @@ from cases import UNITS, series
 from conftest import skip_outside_ci
 
 import dtr_mpc as dtr
+from dtr_mpc.fleets.ranking import summary_row
 
 pytestmark = pytest.mark.xdist_group("fleet")
 SAMPLES = Path(__file__).parent / "samples"
@@ -306,3 +307,20 @@ def test_a_worker_that_is_killed_in_mid_run_loses_no_unit(address, cluster):
     assert 0 < done_by_then[0] < 50
     assert (result.summary["optimal"], victim.wait()) == (60, -9)
     assert_as_rated_alone(60)
+
+
+def test_a_unit_that_fails_loses_its_schedule_even_without_the_journal(address):
+    make_fleet(1)
+    dtr.fleet("in/fleet.csv", "out", scheduler=address)
+    Path("out/.journal.jsonl").unlink()
+    Path("in/f0.csv").unlink()
+    assert dtr.fleet("in/fleet.csv", "out").summary["failed"] == 1
+    assert sorted(path.name for path in Path("out").glob("u0*")) == ["u0.csv.stale"]
+
+
+@pytest.mark.parametrize(("demand_pu", "limited_by"), [(0, "current"), (0.2, "switched_off")])
+def test_a_switch_off_is_tight_only_if_there_is_demand(demand_pu, limited_by):
+    forecast = series(load_pu=[0.3, demand_pu, 0.3], energised=[1, 0, 1])
+    schedule = dtr.rate(dtr.Transformer.load("onaf-40mva", {"limits.current_pu": 0.8}), forecast)
+    row = summary_row(schedule)
+    assert (row["limited_by"], row["headroom_pu"]) == (limited_by, pytest.approx(-demand_pu or 0.5))

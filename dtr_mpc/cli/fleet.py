@@ -1,5 +1,9 @@
 """The command that rates many units."""
 
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -34,20 +38,31 @@ def fleet(
 ) -> None:
     """Rate many units, on this machine's cores or on a Dask cluster. A rerun does only what has changed."""
     folder, files = _places(outputs, units, reading)
-    result = dtr.fleet(
-        units,
-        folder,
-        scheduler=scheduler,
-        workers=workers,
-        changes=changes(settings),
-        reading=reading.keywords(),
-        emergency=emergency,
-        progress=True,
-        **vars(planning),
-    )
+    with _unwinding_on_sigterm():
+        result = dtr.fleet(
+            units,
+            folder,
+            scheduler=scheduler,
+            workers=workers,
+            changes=changes(settings),
+            reading=reading.keywords(),
+            emergency=emergency,
+            progress=True,
+            **vars(planning),
+        )
     Delivery(files, as_json).send(result, table_is_written=True)
     if result.summary["troubled"]:
         raise Exit(LIMITS_NOT_MET)
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """So that the workers end with the command, as they do on Ctrl-C."""
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
 
 
 def _places(outputs: list[Path], units: Path, reading: Reading) -> tuple[Path, list[Path]]:

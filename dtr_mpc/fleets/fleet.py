@@ -64,7 +64,7 @@ def fleet(
             f"The folder still has schedules of units that the fleet file does not list: {len(left)}, the first "
             f"being {left[0]}. They are not kept up to date."
         )
-    if warned := int((table["warnings"].fillna("") != "").sum()):
+    if warned := sum(bool(row.get("warnings")) for row in run.rows):
         warnings.append(f"Units with warnings of their own, in {SUMMARY}: {warned}.")
     assumed = {"defaults": f"listed for each unit in {SUMMARY}"} if table["assumed"].notna().any() else {}
     return Result(table, summary | {"assumed": assumed, "warnings": warnings}, _view=FLEET)

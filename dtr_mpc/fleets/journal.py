@@ -6,6 +6,7 @@ that is killed loses only the units that it was working on.
 
 import hashlib
 import json
+import os
 from collections.abc import Container, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -54,7 +55,7 @@ class Journal:
 
     def withdraw(self, file: str) -> None:
         """Set aside an earlier run's schedule for a unit that now fails, so that nobody loads it by stale ratings."""
-        if self._is_ours(file):
+        if os.path.isfile(self._folder / file):  # noqa: PTH113  (Path.is_file raises on an overlong name)
             with writing(self._folder / file):
                 (self._folder / file).replace(self._folder / f"{file}.stale")
 

@@ -21,7 +21,8 @@ def summary_row(schedule: Schedule) -> dict[str, Any]:
     headroom_pu = table["rating_pu"].to_numpy()
     if has_demand := "demand_pu" in table:
         headroom_pu = headroom_pu - np.abs(table["demand_pu"].to_numpy())
-    tightest = int(headroom_pu.argmin())
+    is_idle = (table["limited_by"].to_numpy() == "switched_off") & (headroom_pu == 0)
+    tightest = int(np.where(is_idle, np.inf, headroom_pu).argmin())
     not_met = [alarm["message"] for alarm in summary["alarms"] if alarm["kind"] == "limits_not_met"]
     return {
         **{key: summary.get(key) for key in ("status", *_TOTALS, "rated_mva")},
