@@ -50,3 +50,16 @@ def test_a_full_disk_under_standard_output(tmp_path):
         run = subprocess.run([*COMMAND, *YEAR], preexec_fn=full_disk, stdout=out, stderr=subprocess.PIPE, text=True)
     assert (run.returncode, run.stderr.count("\n")) == (2, 1)
     assert "cut short" in run.stderr
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["--version"]])
+def test_a_full_disk_under_the_help(tmp_path, arguments):
+    (tmp_path / "out.txt").write_bytes(bytes(20_000))
+    with (tmp_path / "out.txt").open("a") as out:
+        run = subprocess.run([*COMMAND, *arguments], preexec_fn=full_disk, stdout=out, stderr=subprocess.PIPE)
+    assert (run.returncode, run.stderr.count(b"\n")) == (2, 1)
+
+
+def test_a_closed_standard_output():
+    run = subprocess.run([*COMMAND, "examples"], preexec_fn=lambda: os.close(1), stderr=subprocess.PIPE)
+    assert (run.returncode, run.stderr) == (0, b"")

@@ -23,7 +23,7 @@ def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        print(f"dtr-mpc {version('dtr-mpc')}")
+        terminal.emit(f"dtr-mpc {version('dtr-mpc')}\n")
         raise typer.Exit
 
 
@@ -56,7 +56,8 @@ def examples(
 def main() -> None:
     """Typer itself ends quietly on Ctrl-C and on a closed pipe."""
     try:
-        app(prog_name="dtr-mpc")
+        with terminal.guarded():
+            app(prog_name="dtr-mpc")
     except InputError as error:
         terminal.tell(f"Error: {error}")
         sys.exit(BAD_INPUT)

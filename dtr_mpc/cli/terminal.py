@@ -1,8 +1,12 @@
 """A table for a terminal, CSV for a pipe, and messages on standard error."""
 
+import errno
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dtr_mpc.errors import InputError
@@ -11,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 300
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
 # On a narrow terminal these give way first, in this order.
 _DISPENSABLE = (
     *("emergency_*_mva", "emergency_*_limited_by", "duration_min", "average_winding_*", "bottom_oil_*"),
@@ -35,14 +40,23 @@ def show(table: "pd.DataFrame") -> None:
 
 def emit(text: str) -> None:
     """Write to standard output, in UTF-8 as our files are."""
+    data = memoryview(text.encode(errors="replace"))
+    while data:  # a disk that fills up takes a part without complaint
+        data = data[sys.stdout.buffer.write(data) :]
+    sys.stdout.buffer.flush()
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """A stream that is closed takes anything, and one that is full or cannot be written is an error of ours."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115
     try:
-        data = memoryview(text.encode(errors="replace"))
-        while data:  # a disk that fills up takes a part without complaint
-            data = data[sys.stdout.buffer.write(data) :]
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise
+        yield
     except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
         raise InputError(f"The output is cut short ({error.strerror}). Free some space, and run again.") from None
 
