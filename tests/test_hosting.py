@@ -122,10 +122,10 @@ def test_an_overloaded_unit_has_no_room_for_load_but_solar_can_relieve_it():
     assert any("does not" in text for text in relieved.summary["warnings"])
 
 
-def test_a_profile_at_another_step_is_averaged_and_an_idle_one_is_told():
+def test_a_profile_at_a_finer_step_keeps_its_peaks_and_an_idle_one_is_told():
     today = series(load_pu=[0.2, 0.2])
     study = dtr.hosting(ONAF, today, add=series(30, load_mva=[2, 4, 1, 0]), sizes_mva=40, curtail_percent=0)
-    assert study.case("added 40 MVA")[1].load_pu.tolist() == pytest.approx([0.95, 0.325])
+    assert study.case("added 40 MVA")[1].load_pu.tolist() == pytest.approx([0.7, 1.2, 0.45, 0.2])
     night = dtr.hosting(ONAF, today, add="solar")
     assert night.table.index.tolist() == ["today"]
     assert any("zero throughout" in text for text in night.summary["warnings"])
@@ -142,3 +142,19 @@ def test_a_profile_is_read_with_the_loads_options_whatever_its_one_column_is_cal
     assert summary["cases"][1]["case"] == "park 40 MVA"
     assert summary["cases"][1]["added_mvah"] == pytest.approx(40 * (1 + 1 + 0.5))  # the gap takes the greater side
     assert any(text.startswith("park.csv") for text in summary["warnings"])
+
+
+def test_a_charger_that_runs_a_quarter_of_each_hour_is_held_to_the_current_limit():
+    today = series(load_pu=np.full(6, 0.5))
+    charger = series(15, load_pu=[0, 1.0, 0, 0] * 6).load_pu.rename("bus")
+    study = dtr.hosting(ONAF, today, add=[charger, charger.rename("later").shift(2, fill_value=0)], curtail_percent=0)
+    assert study.table.added_mva[["bus", "later"]].tolist() == [(1.5 - 0.5) * 40] * 2
+    assert any("step of 15 min" in warning for warning in study.summary["warnings"])
+
+
+def test_a_profile_that_lies_across_the_loads_intervals_keeps_its_peak():
+    across = series(start="2026-03-01 23:30", load_pu=[0, 1.0, 0])
+    study = dtr.hosting(ONAF, series(load_pu=[0.5, 0.2]), add=across, sizes_mva=20, curtail_percent=0)
+    assert study.case("added 20 MVA")[1].load_pu.tolist() == pytest.approx([0.5, 1, 0.7, 0.2])
+    with pytest.raises(dtr.InputError, match="seconds off"):
+        dtr.hosting(ONAF, series(load_pu=[0.5, 0.2]), add=across.shift(7, freq="s"))

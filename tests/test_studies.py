@@ -81,14 +81,24 @@ def test_steps_and_the_hours_over_each_limit():
     assert any("scaled to a year" in text for text in study.summary["warnings"])
 
 
-def test_no_other_time_for_the_outage_breaks_a_limit():
-    unit = ONAF.replace({"limits.current_pu": 2})
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"thermal.restricted_flow": True},
+        {"stages.ONAN": {"rated_mva": 28, "sensor": "top_oil", "on_c": 75, "off_c": 60}},
+    ],
+    ids=["plain", "restricted flow", "thermostat"],
+)
+def test_no_other_time_for_the_outage_breaks_a_limit(changes):
+    unit = dtr.Transformer(rated_mva=40, cooling="ONAF", limits={"current_pu": 2}).replace(changes)
     study = dtr.uplift(unit, WEEK, **BARE | {"outage_days": 2})
     transformer, load = study.case("outage")
     usual = study.table.scale["outage"] * WEEK.load_pu
-    assert sorted((load.load_pu / usual).round(9)) == [1] * 120 + [2] * 48
+    out = WEEK.index[WEEK.index >= study.summary["outage"]["starts"]["outage"]][:48]
+    assert (load.load_pu / usual).round(9).tolist() == np.where(WEEK.index.isin(out), 2, 1).tolist()
     assert (transformer.limits.hot_spot_c, transformer.limits.current_pu) == (140, 2)
-    for first in range(0, 121, 12):
+    for first in range(168):
         doubled = usual * np.where((np.arange(168) >= first) & (np.arange(168) < first + 48), 2, 1)
         assert broken(transformer, WEEK.assign(load_pu=doubled), ageing=False) == set()
 
@@ -245,3 +255,9 @@ def test_each_command_gives_a_table_a_summary_and_a_page(command, arguments, col
     page = Path("page.html").read_text("utf-8")
     assert 'class="chart"' in page
     assert "<i>T1" not in page
+
+
+@pytest.mark.parametrize("slip", [{"weighted_ambient_c": 20}, {"replace_days": [("2026-01-02", "2026-01-03")]}])
+def test_a_value_of_the_wrong_kind_gets_our_error(slip):
+    with pytest.raises(dtr.InputError, match=r"Give|Write"):
+        dtr.uplift(ONAF, WEEK, **BARE | slip)

@@ -7,6 +7,7 @@ import inspect
 import sys
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import typer
 from cases import UNITS, series
@@ -74,14 +75,15 @@ def key_lines():
 
 
 def result_lines():
-    from dtr_mpc.fleets.ranking import _COLUMNS as COLUMNS
-
     unit, day = dtr.Transformer(**UNITS["ONAF"]), series(load_pu=[0.5, 1.4, 0.9])
     year = dtr.read_series("synthetic-year")[:48]
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "unit.db"
         results = {"step": dtr.step(unit, day[1:], store=store, measurements=day[:1]), "history": dtr.history(store)}
         results["history --plan"] = dtr.history(store, plan=1)
+        (units := Path(folder) / "fleet.csv").write_text("id,transformer,forecast\na,missing,missing")
+        with patch("dtr_mpc.fleets.fleet.require"):  # a unit that fails at once needs no cluster
+            results["fleet"] = dtr.fleet(units, Path(folder) / "ratings")
     results |= {
         "rate": dtr.rate(unit, day, emergency=["NAME=1h"]),
         "simulate": dtr.simulate(unit, day),
@@ -92,14 +94,14 @@ def result_lines():
         "hosting": dtr.hosting(unit, year, add=["solar"]),
         "table": dtr.overload_table(unit),
         "table --loads": dtr.overload_table(unit, loads_pu=[1.4]),
-        "sensitivity": dtr.sensitivity(unit, year, models=["swift"]),
+        "table --loads --durations": dtr.overload_table(unit, loads_pu=[1.4], durations=["1h"], conditions=["wet"]),
+        "sensitivity": dtr.sensitivity(unit, day.assign(top_oil_c=[42, 70, 72]), models=["swift"]),
         "dispatch": dispatch.run_study("windy-town"),
         "dispatch --policy": dispatch.run_study("windy-town", policy="dynamic"),
     }
     for name, result in results.items():
         yield from (f"{name} column: {column}" for column in result.table.reset_index())
         yield from (f"{name} summary: {key}" for key in result.summary)
-    yield from (f"fleet column: {column}" for column in COLUMNS)
 
 
 def surface():

@@ -1,5 +1,6 @@
 """The planning studies."""
 
+import os
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -99,11 +100,7 @@ def _hosting(
     reading: Reading,
     delivery: Delivery,
     add: Annotated[
-        Texts,
-        Option(
-            metavar="PROFILE",
-            help="A file, or electric-vehicles, heat-pumps, solar or wind. May be repeated. By default those four.",
-        ),
+        Texts, _list("--add", "PROFILE", "A file, or electric-vehicles, heat-pumps, solar or wind. By default those.")
     ] = None,
     generation: Annotated[bool, Option("--generation", help="Your file's positive values are generation.")] = False,
     curtail: Annotated[
@@ -116,8 +113,9 @@ def _hosting(
     from dtr_mpc.studies.hosting import hosting
     from dtr_mpc.studies.profiles import SYNTHETIC, read_profile
 
-    delivery.check(unit.transformer, series, *(add or []), *reading.files, *weather.files)
-    profiles = [name if name in SYNTHETIC else read_profile(name, **reading.keywords()) for name in add or []]
+    add = [name for text in add or [] for name in ([text] if os.path.exists(text) else _words([text]))]  # noqa: PTH110
+    delivery.check(unit.transformer, series, *add, *reading.files, *weather.files)
+    profiles = [name if name in SYNTHETIC else read_profile(name, **reading.keywords()) for name in add]
     lists = _given(add=profiles, sizes_mva=_numbers(sizes), replace_days=_words(replace_days))
     others = {"generation": generation, "curtail_percent": curtail, **weather.keywords(reading)}
     study = hosting(unit.load(), reading.read(series), **lists, **others, progress=True)

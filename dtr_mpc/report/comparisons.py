@@ -23,7 +23,7 @@ def _fit_charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     names = errors.sensor.str.replace("_", " ") + ", " + errors.part
     marks = [Mark("bars", "before", names, errors.unfitted_rms_k), Mark("bars", "fitted", names, errors.rms_k)]
     yield Chart("Error against the measurements", "K, root mean square", marks)
-    change = Mark("bars", "change", table.index.str.removeprefix("thermal."), 100 * (table.fitted / table.initial - 1))
+    change = Mark("bars", "change", table.index.str.removeprefix("thermal."), 100 * (table.fitted / table.given - 1))
     yield Chart("How far each figure moved", "%", [change])
 
 

@@ -36,8 +36,7 @@ def excesses(cases: Sequence[Summary]) -> Iterator[Fact]:
 
 
 def over_time(summary: Summary, quantity: str, names: Sequence[str] | None = None) -> list[Mark]:
-    curves = summary["curves"].get(quantity, {})
-    times = pd.to_datetime([time[:19] for time in summary["curves"]["time"]])
+    curves, times = summary["curves"].get(quantity, {}), summary["curves"]["time"]
     shown = [name for name in names or curves if name in curves][:MOST_CURVES]
     return [
         Mark("points" if name == "measured" else "line", name, times, pd.Series(curves[name], dtype=float))

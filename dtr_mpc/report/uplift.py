@@ -7,6 +7,8 @@ import pandas as pd
 from dtr_mpc.report.studies import excesses, hot_spots, limits_text, titled, today_facts, words
 from dtr_mpc.report.view import Chart, Fact, Mark, Summary, View
 
+_MOST_LIVES = 4
+
 
 def _facts(summary: Summary) -> Iterator[Fact]:
     yield from today_facts(summary)
@@ -27,6 +29,7 @@ def _facts(summary: Summary) -> Iterator[Fact]:
 def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
     growth, limits = pd.DataFrame(summary["growth"]), summary["cases"][0]["limits"]
     found = table[table.limited_by.notna()]
+    lives = [name for name in found.index if name.endswith("years")]
     if len(found):
         names = [f"{case} ({words(limit)})" for case, limit in found.limited_by.items()]
         yield Chart(
@@ -41,9 +44,12 @@ def _charts(table: pd.DataFrame, summary: Summary) -> Iterator[Chart]:
         marks = [Mark("line", "scaled load", growth.load_max_pu, growth[column])]
         marks += [Mark("limit", "limit", None, limit)] if limit else []
         marks += [Mark("points", "today", table.load_max_pu.iloc[:1], table[column].iloc[:1])]
+        marks += [
+            Mark("points", name, found.load_max_pu[[name]], found[column][[name]]) for name in lives[:_MOST_LIVES]
+        ]
         yield Chart(title, unit, marks, "peak over rated current", log_y=column.startswith("ageing"))
-    lives = [name for name in found.index if name.endswith("years")] or list(found.index[:1])
-    yield hot_spots(summary, "Peaks of the hot spot", [*lives[len(lives) // 2 :][:1], "today"])
+    shown = lives[len(lives) // 2 :] or list(found.index)
+    yield hot_spots(summary, "Peaks of the hot spot", [*shown[:1], "today"])
 
 
 UPLIFT = View(titled("Uplift"), _facts, _charts)

@@ -78,15 +78,15 @@ def calibrate(
     ranges = np.array([*figures.values(), *[(_OFFSET_K, 0.4 * _OFFSET_K, 1.6 * _OFFSET_K)] * start_is_unknown])
     found = fitting.fit(misses_k, *ranges.T)
     table = pd.DataFrame(
-        {"initial": ranges[:, 0], "fitted": found.values, "error_percent": 100 * found.relative_error}
+        {"given": ranges[:, 0], "fitted": found.values, "error_percent": 100 * found.relative_error}
     ).head(len(figures))
     table = table.set_axis(pd.Index(figures, name="key")).assign(
         determined=lambda rows: rows.error_percent < 100 * fitting.DETERMINED_WITHIN
     )
 
     # A figure that the data left alone stays out of the file, so that a default is still listed as assumed.
-    moved = table.determined | ((table.fitted / table.initial - 1).abs() > 0.005)
-    table["fitted"] = table.fitted.map(lambda value: float(f"{value:.5g}")).where(moved, table.initial)
+    moved = table.determined | ((table.fitted / table.given - 1).abs() > 0.005)
+    table["fitted"] = table.fitted.map(lambda value: float(f"{value:.5g}")).where(moved, table.given)
     result = _with(inputs.transformer, {str(key): value for key, value in table.fitted[moved].items()})
     table["fitted"] = [value for value, _, _ in _figures(result, list(figures)).values()]
     trace = bench.run(result, trial(found.values)[1])

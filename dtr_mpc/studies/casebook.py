@@ -1,7 +1,8 @@
 """The cases of a study: a row of figures for each, and what it takes to simulate it again."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from dtr_mpc.api.results import Result, heading
 from dtr_mpc.errors import InputError, suggest
 from dtr_mpc.io.columns import STATUSES
 from dtr_mpc.io.transformer import Transformer
-from dtr_mpc.report.view import View
+from dtr_mpc.report.view import Chart, Summary, View
 from dtr_mpc.studies.sweep import Levels, Run, exceeded
 from dtr_mpc.thermal.symbolic import Array
 
@@ -61,7 +62,8 @@ class Casebook:
     def warn(self, *texts: str) -> None:
         self.inputs.notes.warnings += texts
 
-    def study(self, own: dict[str, Any], view: View) -> Study:
+    def study(self, own: dict[str, Any], view: View, **drawn: Any) -> Study:
+        """The view's charts find the curves, and what else is only `drawn`, beside the summary's keys."""
         inputs, table = self.inputs, pd.DataFrame(list(self.rows.values()), pd.Index(self.rows, name="case"))
         summary = {
             **heading(inputs),
@@ -70,13 +72,18 @@ class Casebook:
             "cases": [
                 row | {"limits": limits_with_units(self._limits.get(row["case"], {}))} for row in plain_rows(table)
             ],
-            "curves": {"time": [time.isoformat() for time in inputs.index[:: self._block]], **_plain(self._curves)},
             "assumed": dict(inputs.notes.assumed),
             "warnings": list(dict.fromkeys(inputs.notes.warnings)),
         }
         names = ["ambient_c", *(name for name in STATUSES if name in inputs.columns)]
         weather = pd.DataFrame({name: inputs.outlook.conditions[name] for name in names}, inputs.index)
+        drawn["curves"] = {"time": inputs.index[:: self._block].tz_localize(None), **self._curves}
+        view = view._replace(charts=partial(_charts, view, drawn))
         return Study(table, summary, weather, self._cases, _view=view)
+
+
+def _charts(view: View, drawn: Summary, table: pd.DataFrame, summary: Summary) -> Iterable[Chart]:
+    return view.charts(table, summary | drawn)
 
 
 def peaks_c(levels: Levels) -> dict[str, float]:

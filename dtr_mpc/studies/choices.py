@@ -16,7 +16,9 @@ _LONGEST_MIN = 10 * 1440
 
 
 def several(values: Any) -> list[Any]:
-    """One value stands for a list of it. Repeats are dropped."""
+    """One value stands for a list of it, and None for an empty one. Repeats are dropped."""
+    if values is None:
+        return []
     return list(dict.fromkeys(values)) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 

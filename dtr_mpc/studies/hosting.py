@@ -23,7 +23,7 @@ def hosting(
     transformer: TransformerLike,
     series: SeriesLike,
     *,
-    add: SeriesLike | Sequence[SeriesLike] = tuple(profiles.SYNTHETIC),
+    add: "profiles.Profile | Sequence[profiles.Profile]" = tuple(profiles.SYNTHETIC),
     generation: bool = False,
     curtail_percent: float = 1.0,
     sizes_mva: Sequence[float] = (),
@@ -42,11 +42,18 @@ def hosting(
     (percent,) = choices.within("curtail_percent", [curtail_percent], 0, 50, "It is in percent of the added energy.")
     sizes = choices.within("A size", sizes_mva, 0, 5 * transformer.rated_mva, "It is in MVA.")
     inputs = record.with_weather(transformer, series, daily_extremes, hottest_hour, weighted_ambient_c)
+    sources = [
+        each if isinstance(each, str) and each in profiles.SYNTHETIC else profiles.read_profile(each)
+        for each in (add if isinstance(add, Sequence) and not isinstance(add, str) else [add])
+    ]
+    inputs = profiles.on_shared_step(inputs, (each for each in sources if not isinstance(each, str)))
     today_pu, book = record.yearly_load_pu(inputs, replace_days), Casebook(inputs)
-    sources = add if isinstance(add, Sequence) and not isinstance(add, str) else [add]
     shapes = dict(profiles.profile(source, inputs, generation=generation) for source in sources)
     if not shapes or len(shapes) < len(sources) or "today" in shapes:
-        raise InputError("Give at least one profile to add, each under a name of its own, and none called today.")
+        raise InputError(
+            "Give at least one profile to add, each under a name of its own, and none called today. "
+            "A file or a pandas Series lends its name."
+        )
     inputs.notes.assumed["added_power_factor"] = "that of the load"
 
     tally = Counter[str]()

@@ -1,9 +1,10 @@
 """What may be added to a load: synthetic profiles, or the user's own. All are per unit of their size."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ from scipy.special import ndtr
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike
 from dtr_mpc.errors import InputError, suggest
-from dtr_mpc.io.columns import KNOWN, LOADS
+from dtr_mpc.io.columns import FORECASTS, KNOWN, LOADS, READINGS
 from dtr_mpc.io.series import missing, read_series
+from dtr_mpc.io.times import MINUTE
 from dtr_mpc.thermal.symbolic import Array
+
+Profile: TypeAlias = "SeriesLike | pd.Series[float]"
 
 _LATITUDE = np.radians(50)
 _HOUR = pd.Timedelta(hours=1)
@@ -84,25 +88,48 @@ SYNTHETIC: dict[str, Callable[[_Climate], Array]] = {
 }
 
 
-def profile(source: SeriesLike, inputs: Inputs, *, generation: bool) -> tuple[str, Array]:
-    """Its name, and its value in each interval. Generation is negative."""
-    if isinstance(source, str) and source in SYNTHETIC:
+def on_shared_step(inputs: Inputs, own: Iterable[pd.DataFrame]) -> Inputs:
+    """The load at a step within which none of these profiles changes. Averaging them would hide their peaks."""
+    step_ns = inputs.step.value
+    for series in own:
+        _check_times(series, inputs)
+        step_ns = math.gcd(step_ns, *((time - inputs.index[0]).value for time in series.index[:2]))
+        if step_ns < MINUTE.value:
+            raise InputError(f"{series.attrs['source']}: its times are seconds off the load's. Round them to match.")
+    if (times := inputs.step.value // step_ns) == 1:
+        return inputs
+    step = inputs.step / times
+    index = pd.date_range(inputs.index[0], periods=len(inputs.index) * times, freq=step)
+    used = (name for name in inputs.columns if name in KNOWN and name not in (*FORECASTS, *READINGS))
+    frame = pd.DataFrame({name: inputs.columns[name].repeat(times) for name in used}, index)
+    frame.attrs = {"source": inputs.source}
+    finer = Inputs(inputs.transformer, frame)
+    finer.notes = inputs.notes
+    finer.notes.warnings.append(f"The study runs at a step of {step / MINUTE:g} min, to follow the added profile.")
+    return finer
+
+
+def profile(source: str | pd.DataFrame, inputs: Inputs, *, generation: bool) -> tuple[str, Array]:
+    """Its name, and its value in each interval, for a synthetic one or one that was read. Generation is negative."""
+    if isinstance(source, str):
         inputs.notes.warnings.append("The built-in profiles are synthetic. For a decision, give measured ones.")
         return source, SYNTHETIC[source](_Climate(inputs))
-    series = read_profile(source)
-    label = series.attrs["source"]
-    inputs.notes.warnings += series.attrs.get("warnings", ())
-    values = _aligned(series["load_pu"], inputs, label) * (-1 if generation else 1)
+    label, rows = source.attrs["source"], source.index.searchsorted(inputs.index, "right") - 1
+    inputs.notes.warnings += source.attrs.get("warnings", ())
+    values = source["load_pu"].to_numpy()[rows] * (-1 if generation else 1)
     name = "added" if label == _UNNAMED else Path(label).stem
     inputs.notes.assumed[f"{name}.direction"] = "generation" if values.sum() < 0 else "load"
     return name, values
 
 
-def read_profile(source: SeriesLike, **reading: Any) -> pd.DataFrame:
+def read_profile(source: Profile, **reading: Any) -> pd.DataFrame:
     """The user's profile as `load_pu` of its own peak. So its unit does not matter, nor the name of its only column.
 
     The keywords are those of `read_series`. Those that are about the load alone are passed over.
     """
+    if isinstance(source, pd.Series):
+        label, source = _UNNAMED if source.name is None else str(source.name), source.to_frame("profile")
+        source.attrs = {"source": label}
     if isinstance(source, pd.DataFrame):
         source = source.copy(deep=False)
         source.attrs.setdefault("source", _UNNAMED)
@@ -125,9 +152,8 @@ def read_profile(source: SeriesLike, **reading: Any) -> pd.DataFrame:
     return read_series(shape, longest_gap=reading.get("longest_gap", "2h"))  # which fills the gaps of a load alone
 
 
-def _aligned(values: "pd.Series[float]", inputs: Inputs, label: str) -> Array:
-    """The mean over each interval of the load, whatever the profile's own step."""
-    times, index = pd.DatetimeIndex(values.index), inputs.index
+def _check_times(series: pd.DataFrame, inputs: Inputs) -> None:
+    times, index, label = pd.DatetimeIndex(series.index), inputs.index, series.attrs["source"]
     if (times.tz is None) != (index.tz is None):
         raise InputError(f"{label}: its times and the load's must both have an offset, or neither. Give --timezone.")
     step = times[1] - times[0] if len(times) > 1 else inputs.step
@@ -136,6 +162,3 @@ def _aligned(values: "pd.Series[float]", inputs: Inputs, label: str) -> Array:
             f"{label}: it runs from {times[0]} to {times[-1]}, and the load from {index[0]} to {index[-1]}. "
             "Move its dates to the load's year, or cut the load."
         )
-    edges = (index[0] - times[0]) / step + np.arange(len(index) + 1) * (inputs.step / step)
-    energy = np.interp(edges, np.arange(len(times) + 1), np.r_[0, values.to_numpy().cumsum()])
-    return np.asarray(np.round(np.diff(energy) / np.diff(edges), 9))

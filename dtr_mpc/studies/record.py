@@ -11,7 +11,7 @@ from dtr_mpc.errors import InputError
 from dtr_mpc.io.columns import FORECASTS, READINGS
 from dtr_mpc.io.series import read_series
 from dtr_mpc.io.transformer import Transformer
-from dtr_mpc.studies import weather
+from dtr_mpc.studies import choices, weather
 from dtr_mpc.studies.sweep import Rig
 from dtr_mpc.thermal.symbolic import Array
 
@@ -71,7 +71,7 @@ def _without_outages(inputs: Inputs, spans: Sequence[str | date]) -> Array:
     """The load, with each run of these days replaced by as many days before it. The weather stays."""
     load_pu, days = inputs.carried_load_pu().copy(), inputs.outlook.calendar.day
     marked = np.zeros(len(days), bool)
-    for span in [spans] if isinstance(spans, str | date) else spans:
+    for span in choices.several(spans):
         first_day, last_day = _days(span)
         if not (within := (first_day <= days) & (days <= last_day)).any():
             raise InputError(f"{inputs.source} has no day in {span}. Name days of the series, the earlier first.")
@@ -89,7 +89,9 @@ def _without_outages(inputs: Inputs, spans: Sequence[str | date]) -> Array:
 def _days(span: str | date) -> tuple[int, int]:
     """The first and the last day, counted from 1970."""
     try:
-        ends = [span] if isinstance(span, date) else [date.fromisoformat(end.strip()) for end in span.split("/", 1)]
+        ends = (
+            [span] if isinstance(span, date) else [date.fromisoformat(end.strip()) for end in str(span).split("/", 1)]
+        )
     except ValueError:
         raise InputError(
             f"{span!r} is not a day or a run of days. Write 2026-03-04 or 2026-03-04/2026-03-09."

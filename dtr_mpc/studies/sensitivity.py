@@ -55,7 +55,7 @@ def sensitivity(
         }
     everything = vary is None and models is None
     changed = list(variants(transformer, None if everything else vary or (), change))
-    changed += _other_models(inputs, list(MODELS) if everything else choices.several(models or ()))
+    changed += _other_models(inputs, list(MODELS) if everything else choices.several(models))
 
     cases = _Cases(inputs, start)
     with progress_bar(len(changed), progress) as bar:

@@ -67,7 +67,7 @@ def uplift(
         }
         for _, at in sorted(today.reached.items())
     ]
-    return cases.book.study({"outage": outage, "growth": growth}, UPLIFT)
+    return cases.book.study({"outage": outage}, UPLIFT, growth=growth)
 
 
 class _Cases:
