@@ -445,3 +445,10 @@ def test_the_history_keeps_the_alarm_for_each_limit(step, store):
         step(now, overload[:now])
     reached = [each["message"] for each in dtr.history(store).summary["alarms"] if each["kind"] == "limit_reached"]
     assert [message.split()[1] for message in reached] == ["hot-spot", "top-oil"]
+
+
+def test_a_hot_reading_in_a_gap_of_the_load_is_believed_at_once(step, store):
+    measured = DAYS[:4].assign(top_oil_c=dtr.simulate(UNIT, DAYS[:4]).table.top_oil_c)
+    step(3, measured[:3])
+    step(4, measured[3:].assign(load_pu=np.nan, top_oil_c=95.0))
+    assert dtr.history(store).table.top_oil_c.iloc[-1] == pytest.approx(95, abs=1)

@@ -32,13 +32,13 @@ def bridge(
 ) -> Observation:
     """As `observe`, where the load is not known, but is taken to be no more than `load_pu`.
 
-    A reading under the estimate is then no evidence of good cooling, so only those above it count. The estimate
-    is left in doubt as far down as no load at all. Otherwise the first readings after the gap would be set aside
-    as too cold, or would teach the filter that the unit runs cooler than its model.
+    A reading under the estimate is then no evidence of good cooling, so only those above it count, and they come as no
+    surprise. The estimate is left in doubt as far down as no load at all. Otherwise the first readings after the gap
+    would be set aside as too cold, or would teach the filter that the unit runs cooler than its model.
     """
     seen = observe(simulator, estimate, load_pu, record, {})
     if hotter := {name: value for name, value in readings_c.items() if value > seen.trace.end_c[name][0]}:
-        seen = observe(simulator, estimate, load_pu, record, hotter)
+        seen = observe(simulator, estimate.expecting_heat(hotter), load_pu, record, hotter)
     coolest, size = observe(simulator, estimate, 0.0, record, {}).estimate.coolest, simulator.dynamics.size
     doubt = np.zeros(len(estimate.mean))
     doubt[:size] = (seen.estimate.state - coolest)[:size]

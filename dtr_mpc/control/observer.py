@@ -4,8 +4,8 @@ An extended Kalman filter estimates the state together with two factors, on the 
 The factors carry a lasting error into the plan; a corrected state alone would forget it within hours.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -43,9 +43,13 @@ class Estimate:
 
     @classmethod
     def starting(cls, dynamics: Dynamics, state: Array) -> Self:
-        """The start is a guess, so a first reading that is hotter counts as the second in a row, and is believed."""
-        far_k = dict.fromkeys(dynamics.names, _SURPRISE_K)
-        return cls(np.r_[state, 1, 1], _starting_covariance(dynamics, len(state) + 2), state, far_k, {})
+        """The start is a guess, so a first reading that is hotter is believed."""
+        covariance = _starting_covariance(dynamics, len(state) + 2)
+        return cls(np.r_[state, 1, 1], covariance, state, {}, {}).expecting_heat(dynamics.names)
+
+    def expecting_heat(self, sensors: Iterable[str]) -> Self:
+        """As if these had last read too hot, so that the next hot reading is not taken for a glitch."""
+        return replace(self, far_k={**self.far_k, **dict.fromkeys(sensors, _SURPRISE_K)})
 
     @property
     def state(self) -> Array:
