@@ -245,3 +245,21 @@ def test_measurements_at_uneven_times_do_not_reach_far_past_the_last():
 def test_cells_may_repeat_the_percent_sign_of_their_heading(tmp_path):
     (tmp_path / "a.csv").write_text("time,Loading (%)\n2026-03-02 00:00,85%\n2026-03-02 01:00,102.5 %\n")
     assert dtr.read_series(tmp_path / "a.csv").load_pu.tolist() == pytest.approx([0.85, 1.025])
+
+
+@pytest.mark.parametrize(
+    ("text", "load_mva", "ambient_c"),
+    [
+        ("TX1.P,TX1.Quality,TX2.P,TX2.Quality,ambient_c|9,Good,30,Good,5|9,Good,0,Bad,4|9,Bad,20,Good,6", 30, 4),
+        ("TX1.P,Quality,TX2.P,Quality,ambient_c|9,Good,30,Good,5|9,Bad,60,Good,4|9,Good,20,Good,6", 60, 4),
+        ("TX2.P,ambient_c,Fan status|30,5,Good|60,4,Failed|20,6,Good", 60, 4),
+        ("TX2.P,ambient_c,top_oil_c,Top oil status|30,5,50,Good|60,4,0,Bad|20,6,50,Good", 60, 4),
+        ("TX2.P,ambient_c,TX2 quality,ambient quality|30,5,Good,Good|60,0,Good,Bad|20,6,Good,Good", 60, 6),
+        ("TX2.P,Status,ambient_c|30,Good (192),5|0,Bad (0),4|20,No error,6", 30, 4),
+    ],
+)
+def test_a_quality_judges_its_own_tag_alone(tmp_path, text, load_mva, ambient_c):
+    times = ["time", *series(count=3).index.astype(str)]
+    (tmp_path / "a.csv").write_text("\n".join(map(",".join, zip(times, text.split("|"), strict=True))))
+    table = dtr.read_series(tmp_path / "a.csv", columns={"load": "TX2.P"}, units={"load": "MVA"})
+    assert (table.load_mva.tolist(), table.ambient_c.tolist()) == ([30, load_mva, 20], [5, ambient_c, 6])

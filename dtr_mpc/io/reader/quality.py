@@ -1,42 +1,69 @@
 """A historian may write 0, or the last good value, and say in a column of its own that this is bad."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
 from dtr_mpc.io.reader import headings, numerals
 from dtr_mpc.io.reader.layout import Cells, Table
 
-_BAD = re.compile(r"bad|invalid|fail|error|time ?out|no data", re.IGNORECASE)
+_BAD = re.compile(r"bad|invalid|(?<!no )(?:fail|error)|time ?out|no data", re.IGNORECASE)
+_VERDICT = re.compile(r"\s*(?:good|bad)\b", re.IGNORECASE)
+_KINDS = {"quality", "status"}
+_NO_SUBJECT = _KINDS | {"data", "value", "flag", "opc"}
 
 
 def heeded(table: Table, free: list[int], ours: list[int]) -> list[int]:
     """Turn the values that are called bad into gaps, and give the `free` columns that are left.
 
-    A column of quality judges those on its left, as far as the previous one of its kind; or those on its right, if it
-    comes before them all. It is then spent: once the rows are resampled, it no longer belongs to them.
+    A column of quality is then spent: once the rows are resampled, it no longer belongs to them.
     """
-    judges = [column for column in free if column not in ours and _is_quality(table, column)]
-    leading = bool(judges) and judges[0] < min(ours, default=0)
-    edges = [*judges, len(table.columns)] if leading else [-1, *judges]
-    for column, first, stop in zip(judges, edges, edges[1:], strict=False):
+    candidates = [column for column in free if column not in ours and _has_verdicts(table, column)]
+    if not candidates:
+        return free
+    values = [column for column in free if column in ours or _is_numeric(table.columns[column])]
+    judged = {column: _judged(table, column, candidates, values) for column in candidates}
+    for column, others in judged.items():
         bad = {word for word in set(table.columns[column]) if _BAD.search(str(word))}
-        if bad and (judged := [each for each in ours if first < each < stop]):
+        if bad and (spoilt := set(others) & set(ours)):
             rows = [row for row, cell in enumerate(table.columns[column]) if cell in bad]
-            for each in judged:
+            for each in spoilt:
                 _mark_bad(table.columns[each], rows)
             heading, line = table.headings[column], table.lines[rows[0]]
             table.notes.append(f"Values that {heading!r} marks as bad count as gaps, first in row {line}.")
-    return [column for column in free if column not in judges]
+    return [column for column in free if not judged.get(column)]
 
 
-def _is_quality(table: Table, column: int) -> bool:
-    """Words under that heading, or Good or Bad under the heading Status."""
-    words, cells = headings.words_of(table.headings[column]), table.columns[column]
-    if not isinstance(cells, list) or not {"quality", "status"} & set(words):
+def _has_verdicts(table: Table, column: int) -> bool:
+    """Words under the heading Quality, or Good or Bad under the heading Status."""
+    words, cells = _words(table, column), table.columns[column]
+    if not isinstance(cells, list) or not words & _KINDS:
         return False
-    said = {cell.strip().lower() for cell in set(cells)}
-    return bool(said & {"good", "bad"}) or ("quality" in words and any(word[:1].isalpha() for word in said))
+    return any(_VERDICT.match(cell) or ("quality" in words and _BAD.search(cell)) for cell in set(cells))
+
+
+def _judged(table: Table, column: int, judges: list[int], values: list[int]) -> list[int]:
+    """The columns that its heading names. Or else those before it, back to the last of its kind.
+
+    If one of its kind leads all the values, it is those after it. The status of a fan or the like judges none.
+    """
+    subject = _words(table, column) - _NO_SUBJECT
+    named = [each for each in values if subject and subject <= _words(table, each)]
+    if named or (subject and "status" in _words(table, column)):
+        return named
+    way = 1 if judges[0] < min(values, default=0) else -1
+    onward = sorted((each for each in (*values, *judges) if (each - column) * way > 0), reverse=way < 0)
+    return list(takewhile(lambda each: each not in judges, onward))[: 1 if subject else None]
+
+
+def _words(table: Table, column: int) -> set[str]:
+    """Without the number that a reader adds to a repeated heading."""
+    return set(headings.words_of(re.sub(r"(?i)(quality|status)\.\d+$", r"\1", table.headings[column])))
+
+
+def _is_numeric(cells: Cells) -> bool:
+    return numerals.is_numeric(numerals.as_lines(cells)) if isinstance(cells, list) else isinstance(cells, np.ndarray)
 
 
 def _mark_bad(cells: Cells, rows: list[int]) -> None:
