@@ -133,7 +133,7 @@ def test_a_plant_without_a_limited_temperature_is_refused():
 def test_a_frozen_sensor_is_set_aside():
     load = series(load_pu=DAY * 2)
     frozen, free = dtr.simulate(ONAF, load.assign(top_oil_c=55.0)), dtr.simulate(ONAF, load)
-    assert frozen.table.hot_spot_c.tolist() == pytest.approx(free.table.hot_spot_c.tolist())
+    assert (frozen.table.hot_spot_c - free.table.hot_spot_c).min() > -0.1
     assert "check the sensor" in frozen.summary["warnings"][0]
 
     controller = dtr.Controller(ONAF)
@@ -157,3 +157,25 @@ def test_a_jump_in_the_readings_books_no_peak_above_them():
     assert table.top_oil_c.iloc[-1] == pytest.approx(93, abs=1)
     assert summary["top_oil_max_c"] < 94
     assert table.ageing_h.iloc[-1] <= 2 ** ((table.hot_spot_max_c.iloc[-1] - 98) / 6) * 1.0001
+
+
+def test_a_gauge_at_the_top_of_its_scale_still_counts():
+    pegged = series(load_pu=[0.8] * 3 + [0.95] * 6, top_oil_c=100.0)
+    assert dtr.simulate(ONAF, pegged).table.top_oil_c.tolist() == pytest.approx([100] * 9)
+    assert dtr.Controller(ONAF).observe(pegged).table.top_oil_c.min() > 98
+
+
+@pytest.mark.parametrize("sensor", ["top_oil_c", "hot_spot_c"])
+def test_a_hot_start_that_dies_away_does_not_pass_for_a_cool_unit(sensor):
+    load = series(15, load_pu=np.full(12, 0.7), ambient_c=30.0)
+    controller = dtr.Controller(ONAF)
+    controller.observe(load.assign(**{sensor: dtr.simulate(ONAF, load, initial_load_pu=1.1).table[sensor]}))
+    summary = controller.plan(series(15, controller.time, 4)).summary
+    assert min(summary["oil_factor"], summary["gradient_factor"]) > 0.99
+
+
+def test_a_unit_that_does_run_cool_is_learnt_within_days():
+    load = series(load_pu=DAY * 5)
+    controller = dtr.Controller(ONAF)
+    controller.observe(load.assign(top_oil_c=dtr.simulate(hotter(ONAF, 0.9), load).table.top_oil_c))
+    assert controller.plan(series(start=controller.time, count=4)).summary["oil_factor"] == pytest.approx(0.9, abs=0.01)

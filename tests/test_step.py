@@ -452,3 +452,14 @@ def test_a_hot_reading_in_a_gap_of_the_load_is_believed_at_once(step, store):
     step(3, measured[:3])
     step(4, measured[3:].assign(load_pu=np.nan, top_oil_c=95.0))
     assert dtr.history(store).table.top_oil_c.iloc[-1] == pytest.approx(95, abs=1)
+
+
+@pytest.mark.parametrize("row", [0, 3])
+def test_one_glitch_at_the_start_or_in_a_gap_books_no_months_of_life(step, store, row):
+    measured = DAYS[:7].assign(top_oil_c=dtr.simulate(UNIT, DAYS[:7]).table.top_oil_c)
+    measured.loc[measured.index[row], ["load_pu", "top_oil_c"]] = np.nan if row else 0.8, 150
+    for now in range(1, 8):
+        step(now, measured[:now])
+    past = dtr.history(store)
+    assert past.table.top_oil_max_c.max() <= UNIT.limits.top_oil_c
+    assert "reading_set_aside" in kinds(past)

@@ -20,9 +20,12 @@ _SENSOR_K = 1.0  # standard deviations: of a reading,
 _START_OIL_K, _START_K, _START_FACTOR = 8.0, 3.0, 0.1  # of the first estimate,
 _DRIFT_K, _DRIFT_FACTOR = 0.3, 0.003  # and of an hour's drift from the model
 _FACTORS = (0.8, 2.0)
+_COOLING_PER_DAY = 0.05  # of a factor under 1. A hot start that dies away looks like a cool unit, but not for days.
 _WILD_K, _WILD_DEVIATIONS = 4.0, 4.0
 _SURPRISE_K = 2.5
+_EXPECTED_K = 1.0  # stands for a last miss where there was none, as no real one so small is kept
 _FROZEN = -273.0
+_USUAL_LIMIT_C = 105.0
 _NUDGE = 1e-4
 
 
@@ -49,7 +52,8 @@ class Estimate:
 
     def expecting_heat(self, sensors: Iterable[str]) -> Self:
         """As if these had last read too hot, so that the next hot reading is not taken for a glitch."""
-        return replace(self, far_k={**self.far_k, **dict.fromkeys(sensors, _SURPRISE_K)})
+        expected = {name: max(self.far_k.get(name, 0.0), _EXPECTED_K) for name in sensors}
+        return replace(self, far_k={**self.far_k, **expected})
 
     @property
     def state(self) -> Array:
@@ -91,25 +95,30 @@ def observe(
     covariance = slopes @ (estimate.covariance + np.diag(drift)) @ slopes.T
 
     far, held, set_aside, foreseen = dict(estimate.far_k), dict(estimate.held_c), [], mean
-    least_factor = _FACTORS[0]
+    least = np.maximum(np.minimum(estimate.mean[-2:], 1) - _COOLING_PER_DAY * simulator.step_min / 1440, _FACTORS[0])
     for name, reading_c in readings_c.items():
         if np.isnan(reading_c):
             continue
         row = size + 1 + dynamics.names.index(name)
+        miss_k, last_k = reading_c - mean[row], far.pop(name, 0.0)
         held[name] = _, frozen_from_c = _held(held.get(name), float(reading_c), float(coolest[row]))
-        if frozen_from_c == _FROZEN:
+        if frozen_from_c == _FROZEN and miss_k < -_SENSOR_K:
             set_aside.append(name)
-            least_factor = 1.0  # what it has taught of a cool unit is void
+            least = np.ones(2)  # what it has taught of a cool unit is void
             continue
-        miss_k = reading_c - mean[row]
         gate_k = _WILD_K + _WILD_DEVIATIONS * np.sqrt(covariance[row, row] + _SENSOR_K**2)
-        was_far, is_far = far.pop(name, 0.0) * miss_k > 0, abs(miss_k) > gate_k
+        was_far, is_far = last_k * miss_k > 0, abs(miss_k) > gate_k
         if abs(miss_k) > _SURPRISE_K:
             far[name] = miss_k
         too_low = reading_c < min(coolest[row], mean[row]) - _WILD_K
         if too_low or reading_c > hottest_possible_c(name) or (is_far and not was_far):
             set_aside.append(name)
             continue
+        limit_c = dynamics.unit.temperature_limits_c.get(name, _USUAL_LIMIT_C)
+        if is_far and last_k == _EXPECTED_K and reading_c > limit_c:
+            # One reading may lower the ratings, but it takes two to book the months of life that such heat can cost.
+            set_aside.append(name)
+            miss_k = max(limit_c - mean[row], 0)
         if was_far and abs(miss_k) > _SURPRISE_K:
             # Twice running is no accident: the unit has left the model, so all that was learnt is in doubt again.
             doubt = slopes @ _starting_covariance(dynamics, size) @ slopes.T
@@ -117,7 +126,7 @@ def observe(
         gain = covariance[:, row] / (covariance[row, row] + _SENSOR_K**2)
         mean, covariance = mean + gain * miss_k, covariance - np.outer(gain, covariance[row])
 
-    kept = np.append(mean[: size - 2], mean[size - 2 : size].clip(least_factor, _FACTORS[1]))
+    kept = np.append(mean[: size - 2], mean[size - 2 : size].clip(least, _FACTORS[1]))
     estimate = Estimate(kept, covariance[:size, :size], coolest[: size - 2], far, held)
     return Observation(estimate, _looking_back(simulator, estimate.state, foreseen[size:], mean[size:]), set_aside)
 

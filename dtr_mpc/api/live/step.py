@@ -175,9 +175,9 @@ class _Cycle:
         doubted = booked[booked["set_aside"].notna()]
         times = zip(times_of(doubted["start_s"], zone), doubted["set_aside"], strict=True)
         yield from alarms.of_readings({sensor: time for time, sensors in times for sensor in sensors.split(",")})
-        if len(booked) and booked["source"].iloc[-1] in ("measured", "corrected"):
-            planned_c = plan.case.outlook.conditions["ambient_c"][0]
-            yield from alarms.of_ambient(self.inputs.index[0], booked["ambient_c"].iloc[-1], planned_c)
+        recent = booked[booked["source"].isin(["measured", "corrected"]) & (booked["end_s"] > self.now_s - 3600)]
+        for measured_c in recent["ambient_c"].iloc[-1:]:
+            yield from alarms.of_ambient(self.inputs.index[0], measured_c, plan.case.outlook.conditions["ambient_c"][0])
         if (bridged := booked[booked["source"] == "bridged"]).size:
             first, end = map(alarms.clock, times_of([bridged["start_s"].iloc[0], bridged["end_s"].iloc[-1]], zone))
             minutes = (bridged["end_s"] - bridged["start_s"]).sum() / 60
