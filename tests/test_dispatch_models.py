@@ -4,6 +4,7 @@ import contextlib
 import io
 import pickle
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -332,3 +333,17 @@ def test_a_model_that_was_scaled_under_its_limits_is_refused():
     model.scaling_factor[model.grid] = 0.01
     with pytest.raises(dtr.InputError, match="scaled after"):
         solve(pyo.TransformationFactory("core.scale_model").create_using(model))
+
+
+def test_highs_keeps_its_remarks_on_tiny_coefficients_to_itself(capfd, monkeypatch):
+    honest = cuts.cuts_for
+
+    def with_a_tiny_one(columns, values):
+        if (rows := honest(columns, values)) is None:
+            return None
+        tiny = columns.rows([0], columns.carried[:1], [5e-10], rows.upper)
+        return replace(rows, matrix=rows.matrix + tiny.matrix)
+
+    monkeypatch.setattr(cuts, "cuts_for", with_a_tiny_one)
+    assert solve(MARKET.model()).summary["rounds"] > 1
+    assert capfd.readouterr().out == ""

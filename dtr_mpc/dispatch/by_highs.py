@@ -64,6 +64,7 @@ class _Program:
         self.model, self.groups, self.highs = model, groups, Highs()
         config = self.highs.config
         config.load_solutions = config.raise_exception_on_nonoptimal_result = False
+        config.solver_options["output_flag"] = False  # between solves, its remarks would go to standard output
         for check in config.auto_updates:  # nothing changes but the cuts, and looking costs more than solving
             config.auto_updates[check] = False
         self.integers, self._found, self._relaxed = integers_of(model), ComponentMap(), False
