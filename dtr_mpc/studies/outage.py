@@ -1,8 +1,10 @@
 """The outage of a parallel unit, at the time when it does most harm."""
 
+import math
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.studies.sweep import Levels, Rig, Run, Sweep, excess_k
@@ -10,7 +12,8 @@ from dtr_mpc.thermal.simulator import simulator_of
 from dtr_mpc.thermal.symbolic import Array
 
 _CRITICAL, _LEADS = 40, 25  # how many intervals of each kind are aimed at, and from how many starts each
-_LEAD_H, _FOLLOWED_H = 6, 2  # the earliest start before such an interval, and how long past it an outage is followed
+_LEAD_MIN, _FOLLOWED_MIN = 360, 480  # the earliest start before such an interval, and how long each is followed
+_STRIDE_MIN = 30  # between the starts that are tried throughout
 
 
 def in_emergency(transformer: Transformer) -> Transformer:
@@ -28,6 +31,7 @@ class Outage(Sweep):
         super().__init__(lambda scale: self._from(self.first(scale), scale))
         self.rig, self.limits, self.load_pu, self.factor = rig, limits, load_pu, factor
         self.count = int(np.clip(round(days * 1440 / rig.step_min), 1, len(load_pu)))
+        self._is_long = self.count * rig.step_min > _LEAD_MIN  # so that it comes to be like an endless one
         self._candidates = cache(self._by_start)
 
     def first(self, scale: float) -> int:
@@ -53,26 +57,43 @@ class Outage(Sweep):
         return self.rig.run(load_pu)
 
     def _sudden_starts(self, endless: Run, scale: float) -> set[int]:
-        """Those that run hotter than an outage that never ends: a sudden load finds the fans off and the oil flow slow.
-
-        The starts shortly before the highest loads and the hottest intervals are all followed at once.
-        """
-        rig, count, hot_c = self.rig, len(self.load_pu), endless.trace.peak_c["hot_spot"]
-        load_pu, lead = np.abs(endless.load_pu), round(_LEAD_H * 60 / rig.step_min)
-        critical = np.r_[np.argsort(hot_c)[-_CRITICAL:], np.lexsort((hot_c, load_pu))[-_CRITICAL:]]
-        firsts = np.unique(np.subtract.outer(critical, np.linspace(0, lead, _LEADS).round().astype(int)))
-        if not (firsts := firsts[firsts > 0]).size:
+        """Those that run hotter than an endless outage: a sudden load finds the fans off and the oil flow slow."""
+        if not (firsts := self._suspects(endless)).size:
             return set()
-        states = rig.run(scale * self.load_pu).trace.states[firsts - 1]
-        peaks_c = {name: np.full(len(firsts), -np.inf) for name in rig.unit.temperature_limits_c}
-        for later in range(min(self.count, lead + round(_FOLLOWED_H * 60 / rig.step_min))):
-            rows = np.minimum(firsts + later, count - 1)
-            trace = simulator_of(rig.unit, rig.step_min).branch(states, load_pu[rows], rig.conditions[rows])
-            states = trace.states
-            for name, peak_c in peaks_c.items():
-                np.maximum(peak_c, trace.peak_c[name], out=peak_c, where=firsts + later < count)
-        levels = endless.levels if self.count > lead else dict.fromkeys(peaks_c, -np.inf)  # too short to be like it
+        peaks_c = self._first_hours(firsts, self.rig.run(scale * self.load_pu).trace.states[firsts - 1], endless)
+        levels = endless.levels if self._is_long else dict.fromkeys(peaks_c, -np.inf)
         return {int(firsts[peak_c.argmax()]) for name, peak_c in peaks_c.items() if peak_c.max() > levels[name]}
+
+    def _suspects(self, endless: Run) -> NDArray[np.intp]:
+        """Starts shortly before the highest loads and the hottest intervals; with a thermostat, at any hour."""
+        step_min, hot_c = self.rig.step_min, endless.trace.peak_c["hot_spot"]
+        critical = np.r_[np.argsort(hot_c)[-_CRITICAL:], np.lexsort((hot_c, np.abs(endless.load_pu)))[-_CRITICAL:]]
+        firsts = np.subtract.outer(critical, np.linspace(0, _LEAD_MIN / step_min, _LEADS).round().astype(int)).ravel()
+        if self.rig.unit.has_thermostat:
+            firsts = np.r_[firsts, : len(hot_c) : math.ceil(_STRIDE_MIN / step_min)]
+        return np.unique(firsts[firsts > 0])
+
+    def _first_hours(self, firsts: NDArray[np.intp], states: Array, endless: Run) -> dict[str, Array]:
+        """The peaks of outages from all these starts and states at once.
+
+        One whose fans all run, and which is no hotter than the endless one, is followed no further.
+        """
+        rig, load_pu, simulator = self.rig, np.abs(endless.load_pu), simulator_of(self.rig.unit, self.rig.step_min)
+        peaks_c = {name: np.full(len(firsts), -np.inf) for name in rig.unit.temperature_limits_c}
+        followed = np.arange(len(firsts))
+        for later in range(min(self.count, math.ceil(_FOLLOWED_MIN / rig.step_min))):
+            rows = firsts[followed] + later
+            trace = simulator.branch(states, load_pu[rows], rig.conditions[rows])
+            for name, peak_c in peaks_c.items():
+                peak_c[followed] = np.maximum(peak_c[followed], trace.peak_c[name])
+            onward = rows + 1 < len(load_pu)
+            if rig.unit.has_thermostat and self._is_long:
+                is_hotter = trace.end_c["hot_spot"] > endless.trace.end_c["hot_spot"][rows]
+                onward &= is_hotter | (trace.states[:, -1] < len(rig.unit.stages) - 1)
+            if not onward.any():
+                break
+            followed, states = followed[onward], trace.states[onward]
+        return peaks_c
 
     def _worst_start(self, endless: Run, limit: str) -> int:
         """It takes in that limit's peak, with a day's lead if it can, and then spends the most life."""
