@@ -158,3 +158,10 @@ def test_a_profile_that_lies_across_the_loads_intervals_keeps_its_peak():
     assert study.case("added 20 MVA")[1].load_pu.tolist() == pytest.approx([0.5, 1, 0.7, 0.2])
     with pytest.raises(dtr.InputError, match="seconds off"):
         dtr.hosting(ONAF, series(load_pu=[0.5, 0.2]), add=across.shift(7, freq="s"))
+
+
+def test_a_series_lends_its_whole_name_and_a_load_of_quantiles_follows_its_step():
+    today = series(count=2, load_p50_pu=0.5, load_p90_pu=0.6)
+    profile = series(30, load_pu=[0, 1.0, 0, 0]).load_pu.rename("PV 3.5 MW")
+    study = dtr.hosting(ONAF, today, add=profile, sizes_mva=20, curtail_percent=0)
+    assert study.case("PV 3.5 MW 20 MVA")[1].load_pu.tolist() == pytest.approx([0.5, 1, 0.5, 0.5])

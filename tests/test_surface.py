@@ -4,11 +4,14 @@ After adding to it on purpose, run `python tests/test_surface.py > tests/surface
 """
 
 import inspect
+import pickle
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
+import pytest
 import typer
 from cases import UNITS, series
 
@@ -17,6 +20,7 @@ from dtr_mpc import dispatch
 from dtr_mpc.cli.main import app
 from dtr_mpc.io import columns
 
+pytestmark = pytest.mark.xdist_group("surface")
 PINNED = Path(__file__).with_name("surface.txt")
 
 
@@ -74,7 +78,8 @@ def key_lines():
     yield from (f"series: {name}" for name in columns.KNOWN)
 
 
-def result_lines():
+@cache
+def every_result():
     unit, day = dtr.Transformer(**UNITS["ONAF"]), series(load_pu=[0.5, 1.4, 0.9])
     year = dtr.read_series("synthetic-year")[:48]
     with tempfile.TemporaryDirectory() as folder:
@@ -99,7 +104,11 @@ def result_lines():
         "dispatch": dispatch.run_study("windy-town"),
         "dispatch --policy": dispatch.run_study("windy-town", policy="dynamic"),
     }
-    for name, result in results.items():
+    return results
+
+
+def result_lines():
+    for name, result in every_result().items():
         yield from (f"{name} column: {column}" for column in result.table.reset_index())
         yield from (f"{name} summary: {key}" for key in result.summary)
 
@@ -113,6 +122,13 @@ def test_the_surface_is_the_pinned_one():
     pinned, present = set(PINNED.read_text("utf-8").splitlines()), set(surface())
     assert sorted(pinned - present) == [], "these were released, and must keep working"
     assert sorted(present - pinned) == [], "these would be public for good: pin them, or make them private"
+
+
+def test_every_result_can_go_to_another_process():
+    for result in every_result().values():
+        copy = pickle.loads(pickle.dumps(result))
+        assert copy.table.equals(result.table)
+        assert copy.plot().to_json() == result.plot().to_json()
 
 
 if __name__ == "__main__":

@@ -49,8 +49,8 @@ def _mark(name: str, ambients_c: "pd.Series[float]", values: "pd.Series[float]",
     return Mark("line" if shown.count() > 1 else "points", name, ambients_c, shown)
 
 
-OVERLOADS = View(
-    lambda summary: f"{summary['transformer']} ({summary['model']}): {_ASKED[summary['asked']][0]}",
-    _facts,
-    _charts,
-)
+def _title(summary: Summary) -> str:
+    return f"{summary['transformer']} ({summary['model']}): {_ASKED[summary['asked']][0]}"
+
+
+OVERLOADS = View(_title, _facts, _charts)

@@ -1,6 +1,7 @@
 """What the views of the planning studies share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -58,4 +59,8 @@ def today_facts(summary: Summary) -> Iterator[Fact]:
 
 
 def titled(study: str) -> Callable[[Summary], str]:
-    return lambda summary: f"{study}: {intervals.title(summary)}"
+    return partial(_title, study)
+
+
+def _title(study: str, summary: Summary) -> str:
+    return f"{study}: {intervals.title(summary)}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +13,7 @@ from scipy.special import ndtr
 
 from dtr_mpc.api.inputs import Inputs, SeriesLike
 from dtr_mpc.errors import InputError, suggest
-from dtr_mpc.io.columns import FORECASTS, KNOWN, LOADS, READINGS
+from dtr_mpc.io.columns import FORECASTS, KNOWN, LOADS, READINGS, is_known
 from dtr_mpc.io.series import missing, read_series
 from dtr_mpc.io.times import MINUTE
 from dtr_mpc.thermal.symbolic import Array
@@ -22,7 +23,7 @@ Profile: TypeAlias = "SeriesLike | pd.Series[float]"
 _LATITUDE = np.radians(50)
 _HOUR = pd.Timedelta(hours=1)
 _UNNAMED = "The added profile"
-_FOR_THE_LOAD = ("ambient", "resample", "power_factor", "voltage_pu")
+_FOR_THE_LOAD = ("ambient", "power_factor", "voltage_pu")
 
 
 class _Climate:
@@ -100,7 +101,7 @@ def on_shared_step(inputs: Inputs, own: Iterable[pd.DataFrame]) -> Inputs:
         return inputs
     step = inputs.step / times
     index = pd.date_range(inputs.index[0], periods=len(inputs.index) * times, freq=step)
-    used = (name for name in inputs.columns if name in KNOWN and name not in (*FORECASTS, *READINGS))
+    used = (name for name in inputs.columns if is_known(name) and name not in (*FORECASTS, *READINGS))
     frame = pd.DataFrame({name: inputs.columns[name].repeat(times) for name in used}, index)
     frame.attrs = {"source": inputs.source}
     finer = Inputs(inputs.transformer, frame)
@@ -117,7 +118,7 @@ def profile(source: str | pd.DataFrame, inputs: Inputs, *, generation: bool) -> 
     label, rows = source.attrs["source"], source.index.searchsorted(inputs.index, "right") - 1
     inputs.notes.warnings += source.attrs.get("warnings", ())
     values = source["load_pu"].to_numpy()[rows] * (-1 if generation else 1)
-    name = "added" if label == _UNNAMED else Path(label).stem
+    name = "added" if label == _UNNAMED else source.attrs.get("name") or Path(label).stem
     inputs.notes.assumed[f"{name}.direction"] = "generation" if values.sum() < 0 else "load"
     return name, values
 
@@ -128,13 +129,16 @@ def read_profile(source: Profile, **reading: Any) -> pd.DataFrame:
     The keywords are those of `read_series`. Those that are about the load alone are passed over.
     """
     if isinstance(source, pd.Series):
-        label, source = _UNNAMED if source.name is None else str(source.name), source.to_frame("profile")
-        source.attrs = {"source": label}
+        name, source = None if source.name is None else str(source.name), source.to_frame("profile")
+        source.attrs = {"source": name or _UNNAMED}
+        shape = read_profile(source, **reading)
+        shape.attrs["name"] = name
+        return shape
     if isinstance(source, pd.DataFrame):
         source = source.copy(deep=False)
         source.attrs.setdefault("source", _UNNAMED)
     try:
-        series = read_series(source, **{key: value for key, value in reading.items() if key not in _FOR_THE_LOAD})
+        series = _at_its_own_step(source, {key: value for key, value in reading.items() if key not in _FOR_THE_LOAD})
     except InputError as error:
         if isinstance(source, str) and "no such file" in str(error):
             raise InputError(f"{source}: there is no such file or profile. {suggest(source, SYNTHETIC)}") from None
@@ -150,6 +154,14 @@ def read_profile(source: Profile, **reading: Any) -> pd.DataFrame:
     shape = (series[loads[0]] / peak).to_frame("load_pu")
     shape.attrs = series.attrs
     return read_series(shape, longest_gap=reading.get("longest_gap", "2h"))  # which fills the gaps of a load alone
+
+
+def _at_its_own_step(source: SeriesLike, reading: dict[str, Any]) -> pd.DataFrame:
+    """It is resampled only if its own step will not do."""
+    if reading.get("resample"):
+        with suppress(InputError):
+            return read_series(source, **{key: value for key, value in reading.items() if key != "resample"})
+    return read_series(source, **reading)
 
 
 def _check_times(series: pd.DataFrame, inputs: Inputs) -> None:

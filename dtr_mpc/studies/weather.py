@@ -19,13 +19,13 @@ _COLDEST_C, _HOTTEST_C = RANGES["ambient_c"]
 
 def weighted_c(figures_c: Sequence[float], notes: Notes) -> float:
     """The steady ambient that ages a unit as much as the year's does, from its mean and that of its hottest month."""
-    is_pair = np.shape(figures_c) == (2,) and np.asarray(figures_c).dtype.kind in "fiu"
-    if not is_pair or not _COLDEST_C <= figures_c[0] <= figures_c[1] <= _HOTTEST_C:
+    pair = np.asarray(figures_c)
+    if pair.shape != (2,) or pair.dtype.kind not in "fiu" or not _COLDEST_C <= pair[0] <= pair[1] <= _HOTTEST_C:
         raise InputError(
             f"The weighted ambient cannot be made from {figures_c!r}. "
             "Give the yearly mean and then the mean of the hottest month, in °C: 10,18."
         )
-    mean_c, month_c = figures_c
+    mean_c, month_c = pair
     ambient_c = float(mean_c + 0.01 * (2 * (month_c - mean_c)) ** 1.85)
     notes.assumed["ambient_c"] = round(ambient_c, 2)
     notes.warnings.append(
