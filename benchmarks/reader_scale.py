@@ -17,6 +17,7 @@ from dtr_mpc.io.reader.layout import MOST_ROWS
 from dtr_mpc.io.tables import write_table
 
 ROWS, WORKBOOK_ROWS = 35_040, 3_504  # a year at 15 min, and a tenth of that
+TURNS = 7
 
 
 def synthetic(rows: int) -> pd.DataFrame:
@@ -32,14 +33,12 @@ def write_untidy(table: pd.DataFrame, path: Path) -> None:
     untidy.to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M", na_rep="Bad")
 
 
-def cpu_s(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least of several runs."""
-    spans = []
+def cpu_s(work: Callable[[], object], repeats: int = 1) -> float:
+    """The mean of so many runs."""
+    began = time.process_time()
     for _ in range(repeats):
-        began = time.process_time()
         work()
-        spans.append(time.process_time() - began)
-    return min(spans)
+    return (time.process_time() - began) / repeats
 
 
 def peak_mb(work: Callable[[], object]) -> float:
@@ -52,12 +51,14 @@ def peak_mb(work: Callable[[], object]) -> float:
 
 
 def growth(path: Path, rows: int, write: Callable[[pd.DataFrame, Path], None]) -> dict[str, bool]:
-    read, seconds, megabytes = partial(dtr.read_series, path), [], []
-    for count in (rows, 10 * rows):
-        write(synthetic(count), path)
-        np.testing.assert_allclose(read().ambient_c, synthetic(count).ambient_c)
-        seconds.append(cpu_s(read))
-        megabytes.append(peak_mb(read))
+    """Ten reads of the small file take turns with one of the large, so that a busy machine slows both alike."""
+    reads = []
+    for count, file in ((rows, path.with_stem("small")), (10 * rows, path)):
+        write(synthetic(count), file)
+        reads.append(partial(dtr.read_series, file))
+        np.testing.assert_allclose(reads[-1]().ambient_c, synthetic(count).ambient_c)
+    seconds = np.sum([(cpu_s(reads[0], 10), cpu_s(reads[1])) for _ in range(TURNS)], axis=0) / TURNS
+    megabytes = map(peak_mb, reads)
     return {
         f"{path.name}: {10 * rows:,} rows take {large:.3g} {unit}, {large / small:.1f} times what a tenth takes; "
         "at most 12": large <= 12 * small

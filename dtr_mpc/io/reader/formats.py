@@ -68,7 +68,7 @@ def _csv(source: str, text: str, choices: Choices) -> Table:
             if reader.line_num > line and re.search(r'\n"?\d{1,4}[-/.]\d', "".join(row)):
                 raise csv.Error("a quotation mark is not closed")
             if layout.is_filled(row):
-                rows.append(row)
+                rows.append(tuple(row))  # the garbage collector would go through a list again and again
                 lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:

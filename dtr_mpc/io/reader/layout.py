@@ -20,7 +20,7 @@ MOST_TITLE_ROWS = 100
 _MOST_FOOTER_ROWS = 20
 
 Cells: TypeAlias = list[str] | Array | pd.DatetimeIndex
-Rows: TypeAlias = list[list[str]]
+Rows: TypeAlias = list[Sequence[str]]
 
 
 class NoRowsError(InputError):
@@ -49,7 +49,7 @@ def check_size(source: str, rows: int, columns: int = 1) -> None:
         raise InputError(f"{source}: it has over {MOST_CELLS:,} cells, which is the limit. Leave out unused columns.")
 
 
-def is_filled(row: list[str]) -> bool:
+def is_filled(row: Sequence[str]) -> bool:
     """Whether it is neither blank nor a comment."""
     text = "".join(row).strip()
     if text.startswith("#"):  # which may also be #N/A, or a column of row numbers
@@ -123,7 +123,7 @@ def _open_meteo_part(rows: Rows) -> slice:
     return max(parts, key=lambda part: (any(map(headings.meaning_of, rows[part.start])), part.stop - part.start))
 
 
-def _holds_units(row: list[str]) -> bool:
+def _holds_units(row: Sequence[str]) -> bool:
     """A row under the header with no figures in it. A unit such as W/m2 has a digit, but not first."""
     return not any(map(is_stamp, row)) and not any(re.match(r" *[+-]?[.,]?\d", cell) for cell in row)
 
@@ -156,6 +156,6 @@ def _columns(source: str, rows: Rows, lines: list[int], width: int) -> list[Cell
                     f"{source}, row {line}: there are {len(row)} cells under {width} headings. Give every column a "
                     "heading; where numbers have decimal commas, part the cells with semicolons."
                 )
-            row[:] = row[:width] + [""] * (width - len(row))
+        rows = [(*row[:width], *[""] * (width - len(row))) for row in rows]
     cells = list(chain.from_iterable(rows))
     return [cells[column::width] for column in range(width)]

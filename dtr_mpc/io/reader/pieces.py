@@ -54,7 +54,8 @@ class Pieces(NamedTuple):
         A status gets its highest value, and anything else its mean.
         """
         edges, values = self.reaching(grid[0], grid[-1])
-        cuts = np.union1d(grid, edges[(grid[0] < edges) & (edges < grid[-1])])
+        cuts = np.sort(np.r_[grid, edges[(grid[0] < edges) & (edges < grid[-1])]], kind="stable")
+        cuts = cuts[np.r_[True, np.diff(cuts) > 0]]  # np.union1d hashes, and on sorted times that is far slower
         parts, firsts = values[np.searchsorted(edges, cuts[:-1], "right") - 1], np.searchsorted(cuts, grid[:-1])
         lowest, highest = np.minimum.reduceat(parts, firsts), np.maximum.reduceat(parts, firsts)
         if name in columns.STATUSES:
