@@ -31,7 +31,8 @@ def heeded(table: Table, free: list[int], ours: list[int]) -> list[int]:
             for each in spoilt:
                 _mark_bad(table.columns[each], rows)
             heading, line = table.headings[column], table.lines[rows[0]]
-            table.notes.append(f"Values that {heading!r} marks as bad count as gaps, first in row {line}.")
+            names = ", ".join(repr(table.headings[each]) for each in sorted(spoilt))
+            table.notes.append(f"Values of {names} that {heading!r} marks as bad count as gaps, first in row {line}.")
     return [column for column in free if not judged.get(column)]
 
 
