@@ -7,6 +7,7 @@ import numpy as np
 from dtr_mpc.control.ledger import Ledger
 from dtr_mpc.control.outlook import Calendar
 from dtr_mpc.thermal.simulator import Trace
+from dtr_mpc.thermal.spells import spells
 from dtr_mpc.thermal.symbolic import Array
 from dtr_mpc.thermal.unit import Unit
 
@@ -42,5 +43,5 @@ def audit(unit: Unit, trace: Trace, load_pu: Array, calendar: Calendar, budgets_
 def _runs(limit: str, over: Array, tolerance: float) -> list[Excess]:
     if over.max() <= tolerance:
         return []
-    edges = np.flatnonzero(np.diff(over > tolerance, prepend=False, append=False)).reshape(-1, 2)
+    edges = spells(over > tolerance)
     return [Excess(limit, int(first), int(stop) - 1, float(over[first:stop].max())) for first, stop in edges]

@@ -15,6 +15,7 @@ from dtr_mpc.io.columns import STATUSES
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.report.view import Chart, Summary, View
 from dtr_mpc.studies.sweep import Levels, Run, exceeded
+from dtr_mpc.thermal.spells import spells
 from dtr_mpc.thermal.symbolic import Array
 
 _MOST_POINTS = 400
@@ -103,8 +104,8 @@ def yearly_figures(inputs: Inputs, transformer: Transformer, run: Run, limits: L
     }
     for name, peaks in run.peaks.items():
         if name in limits:
-            edges = np.flatnonzero(np.diff(peaks > limits[name] + 1e-12, prepend=False, append=False))
-            spells_h = (edges[1::2] - edges[::2]) * run.step_h
+            firsts, stops = spells(peaks > limits[name] + 1e-12).T
+            spells_h = (stops - firsts) * run.step_h
             figures |= {f"{name}_over_h": spells_h.sum(), f"{name}_spell_h": spells_h.max(initial=0)}
     return figures
 

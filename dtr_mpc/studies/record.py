@@ -13,6 +13,7 @@ from dtr_mpc.io.series import read_series
 from dtr_mpc.io.transformer import Transformer
 from dtr_mpc.studies import choices, weather
 from dtr_mpc.studies.sweep import Rig
+from dtr_mpc.thermal.spells import spells
 from dtr_mpc.thermal.symbolic import Array
 
 _YEAR_DAYS, _NEARLY_DAYS = 365.25, 8
@@ -77,7 +78,7 @@ def _without_outages(inputs: Inputs, spans: Sequence[str | date]) -> Array:
             raise InputError(f"{inputs.source} has no day in {span}. Name days of the series, the earlier first.")
         marked |= within
     a_day = round(1440 / inputs.outlook.step_min)
-    for first, stop in np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist():
+    for first, stop in spells(marked).tolist():
         count = min(len(np.unique(days[first:stop])), first // a_day) * a_day
         if not count:
             raise InputError(f"{inputs.source} has no whole day before {inputs.index[first]:%Y-%m-%d}. Start it later.")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dtr_mpc.thermal.conditions import OIL_PUSH, Conditions
 from dtr_mpc.thermal.interval import Interval
 from dtr_mpc.thermal.simulator import Simulator, Trace
+from dtr_mpc.thermal.spells import spells
 from dtr_mpc.thermal.symbolic import Array, chained, evaluate
 
 FROZEN_K = 5.0
@@ -39,8 +40,7 @@ def wild(sensor: str, readings_c: Array, modelled_c: Array, ambient_c: Array) ->
 def _frozen(readings_c: Array, modelled_c: Array) -> NDArray[np.bool_]:
     """Those above the model still count: a gauge at the top of its scale tells how hot the oil is at least."""
     known, frozen = np.flatnonzero(~np.isnan(readings_c)), np.zeros(len(readings_c), bool)
-    repeats = np.diff(readings_c[known]) == 0
-    for first, last in np.flatnonzero(np.diff(repeats, prepend=False, append=False)).reshape(-1, 2):
+    for first, last in spells(np.diff(readings_c[known]) == 0):
         rows = known[first : last + 1]
         frozen[rows] = (modelled_c[rows] - np.minimum.accumulate(modelled_c[rows])).max() > FROZEN_K
     return frozen & (readings_c < modelled_c)

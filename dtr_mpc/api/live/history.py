@@ -18,6 +18,7 @@ from dtr_mpc.io.database import DamageError, transaction
 from dtr_mpc.io.files import Source
 from dtr_mpc.io.store import EVER_S, Issued, Settings, Store, Zone, seconds_of, times_of
 from dtr_mpc.report.live import HISTORY, PLAN
+from dtr_mpc.thermal.spells import spells
 
 _RECENT_DAYS = 30
 _LEADING = ("load_pu", "rating_pu", "rating_mva", "limited_by", "plan", "source", "ambient_c")
@@ -52,7 +53,7 @@ def excesses_of(booked: pd.DataFrame, store: Store, zone: Zone) -> list[dict[str
     """Each unbroken run of intervals over a limit of its own time, or over the rating then in force."""
     excesses = []
     for limit, over, tolerance, unit in _overs(booked, store):
-        firsts, stops = np.flatnonzero(np.diff(over > tolerance, prepend=False, append=False)).reshape(-1, 2).T
+        firsts, stops = spells(over > tolerance).T
         if not firsts.size:
             continue
         starts, ends = times_of(booked["start_s"].iloc[firsts], zone), times_of(booked["end_s"].iloc[stops - 1], zone)
@@ -98,7 +99,7 @@ def _intervals(store: Store, last: Issued, zone: Zone, start_s: int, end_s: int)
         **_life(store, settings, int(booked["end_s"].iloc[-1]) if len(table) else min(end_s, last.start_s)),
         "days": _days(booked),
         "excesses": excesses_of(booked, store, zone),
-        "alarms": _spells(store.alarms(start_s, end_s)),
+        "alarms": _once_each(store.alarms(start_s, end_s)),
         "assumed": dict(settings.assumed),
         "warnings": [] if len(table) else ["No interval is on record for that time."],
     }
@@ -153,9 +154,9 @@ def _life(store: Store, settings: Settings, end_s: int) -> dict[str, float | Non
     }
 
 
-def _spells(alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _once_each(alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """An alarm that plan after plan has raised is listed once, with its first figures."""
-    spells: list[dict[str, Any]] = []
+    listed: list[dict[str, Any]] = []
     latest: dict[str, dict[str, Any]] = {}
     for alarm in alarms:
         words, plan = re.sub(r"[\d.-]+", "", alarm["message"]), alarm["plan"]
@@ -164,8 +165,8 @@ def _spells(alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
         else:
             latest[words] = {key: alarm[key] for key in ("kind", "time", "message")}
             latest[words] |= {"first_plan": plan, "last_plan": plan}
-            spells.append(latest[words])
-    return spells
+            listed.append(latest[words])
+    return listed
 
 
 def _plan(store: Store, plan: Issued) -> Result:

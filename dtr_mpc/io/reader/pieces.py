@@ -6,6 +6,7 @@ import numpy as np
 
 from dtr_mpc.io import columns
 from dtr_mpc.io.times import Times
+from dtr_mpc.thermal.spells import spells
 from dtr_mpc.thermal.symbolic import Array
 
 _HOTTER_WHEN_LOWER = ("power_factor", "voltage_pu")
@@ -33,8 +34,8 @@ class Pieces(NamedTuple):
 
     def gaps(self) -> tuple[Times, Times]:
         """Where each run of NaN starts and ends."""
-        changes = self.edges[np.diff(np.isnan(self.values), prepend=False, append=False)]
-        return changes[::2], changes[1::2]
+        starts, ends = self.edges[spells(np.isnan(self.values)).T]
+        return starts, ends
 
     def filled(self, name: str) -> "Pieces":
         """Each gap takes whichever neighbour heats the unit more. A straight line would cut off a peak."""
