@@ -57,7 +57,7 @@ def growth(path: Path, rows: int, write: Callable[[pd.DataFrame, Path], None]) -
         write(synthetic(count), file)
         reads.append(partial(dtr.read_series, file))
         np.testing.assert_allclose(reads[-1]().ambient_c, synthetic(count).ambient_c)
-    seconds = np.sum([(cpu_s(reads[0], 10), cpu_s(reads[1])) for _ in range(TURNS)], axis=0) / TURNS
+    seconds = np.mean([(cpu_s(reads[0], 10), cpu_s(reads[1])) for _ in range(TURNS)], axis=0)
     megabytes = map(peak_mb, reads)
     return {
         f"{path.name}: {10 * rows:,} rows take {large:.3g} {unit}, {large / small:.1f} times what a tenth takes; "

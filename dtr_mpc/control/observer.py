@@ -24,8 +24,8 @@ _COOLING_PER_DAY = 0.05  # of a factor under 1. A hot start that dies away looks
 _WILD_K, _WILD_DEVIATIONS = 4.0, 4.0
 _SURPRISE_K = 2.5
 _EXPECTED_K = 1.0  # stands for a last miss where there was none, as no real one so small is kept
-_FROZEN = -273.0
-_USUAL_LIMIT_C = 105.0
+_FROZEN = -273.0  # in `held_c`: any unit is warmer, so the sensor stays frozen until its reading moves
+_USUAL_LIMIT_C = 105.0  # for a sensor whose temperature has no limit
 _NUDGE = 1e-4
 
 

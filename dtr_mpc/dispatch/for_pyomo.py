@@ -151,9 +151,9 @@ def _check_keys(keys: list[Any], times: pd.DatetimeIndex) -> None:
         return
     if all(isinstance(key, datetime) for key in keys) and keys != list(times):
         raise InputError("flow_mva and ambient_c are indexed by different times. Give both the same ones.")
-    labels = [re.fullmatch(r"(\D*)(\d+)", key) if isinstance(key, str) else None for key in keys]
-    if all(labels) and len({label[1] for label in labels if label}) == 1:  # t1, t10, t11 and so on
-        keys = [int(label[2]) for label in labels if label]
+    labels = [label for key in keys if isinstance(key, str) and (label := re.fullmatch(r"(\D*)(\d+)", key))]
+    if len(labels) == len(keys) and len({label[1] for label in labels}) == 1:  # t1, t10, t11 and so on
+        keys = [int(label[2]) for label in labels]
     if all(isinstance(key, Real) for key in keys) and keys != sorted(keys):
         raise InputError("The index of flow_mva is out of order. Give the flows as a list, in order of time.")
 

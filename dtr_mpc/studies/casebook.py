@@ -1,6 +1,6 @@
 """The cases of a study: a row of figures for each, and what it takes to simulate it again."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -112,15 +112,8 @@ def yearly_figures(inputs: Inputs, transformer: Transformer, run: Run, limits: L
 
 def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     """The rows as JSON can hold them."""
-    return [_plain(row) for row in table.reset_index().to_dict("records")]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return None if pd.isna(value) else value
+    rows = table.reset_index().to_dict("records")
+    return [{str(key): None if pd.isna(value) else value for key, value in row.items()} for row in rows]
 
 
 def limits_with_units(limits: Levels) -> dict[str, float]:
